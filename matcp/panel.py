@@ -1,0 +1,147 @@
+"""Turn an array, DataFrame or DataArray into checked numbers with their labels."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+MAX_VALUES = 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """A series of arrays, stored flat as `values` of shape (N, cells)."""
+
+    values: np.ndarray
+    time: pd.Index
+    axes: tuple[pd.Index, ...]  # Named labels; two at least, the second of length 1 if need be.
+    ndim: int  # Of the input, time included.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one observation."""
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        """The shape of the data as given."""
+        return (len(self.time), *self.shape)[: self.ndim]
+
+    @property
+    def norm_names(self) -> tuple[str, ...]:
+        """The name of each norm, in the order of `Norms`."""
+        names = ("row", "column") if len(self.axes) == 2 else (str(a.name) for a in self.axes)
+        return (*names, "sparse", "max")
+
+    @property
+    def cells(self) -> pd.Index:
+        """The label of each series."""
+        return pd.MultiIndex.from_product(self.axes) if self.ndim > 2 else self.axes[0]
+
+
+def label_text(label: object) -> str:
+    """Write a label for people to read: dates lose an empty time of day."""
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        return label.date().isoformat()
+    return str(label)
+
+
+def as_panel(x: Any) -> Panel:
+    """Check `x` and return it as a Panel. The values may share memory with `x`."""
+    labels: list[pd.Index] = []
+    notes = getattr(x, "attrs", {}).get("notes", ())
+    if isinstance(x, pd.DataFrame | pd.Series):
+        x, labels = _from_pandas(x)
+    elif hasattr(x, "dims") and hasattr(x, "get_index") and hasattr(x, "dtype"):
+        if "time" in x.dims[1:]:
+            raise ValueError(f"Time must come first, not as in {x.dims}: x.transpose('time', ...).")
+        x, labels = x.values, [x.get_index(name).to_flat_index().rename(name) for name in x.dims]
+    values = _numbers(x)
+    if not labels:
+        names = ["row", "column"] if values.ndim < 4 else [f"axis{i}" for i in range(1, 65)]
+        labels = [
+            pd.RangeIndex(n, name=a) for n, a in zip(values.shape, ["time", *names], strict=False)
+        ]
+    labels += [pd.RangeIndex(1, name=name) for name in ("row", "column")[len(labels) - 1 :]]
+    panel = Panel(
+        values.reshape(len(values), -1),
+        labels[0],
+        tuple(labels[1:]),
+        values.ndim,
+        (notes,) if isinstance(notes, str) else tuple(map(str, notes)),
+    )
+    _check(panel)
+    return panel
+
+
+def _from_pandas(x: pd.DataFrame | pd.Series) -> tuple[np.ndarray, list[pd.Index]]:
+    frame = x.to_frame() if isinstance(x, pd.Series) else x
+    advice = "Index the table by time with a column per series, or reshape it with matcp.read."
+    if frame.index.nlevels > 1:
+        raise ValueError(f"The index has {frame.index.nlevels} levels. {advice}")
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biuf":
+            raise ValueError(f"Column {name!r} holds {dtype}, not real numbers. {advice}")
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f"Column {twice!r} occurs more than once. Keep one, or combine them.")
+    depth = frame.columns.nlevels
+    spare = ["row", "column"] if depth < 3 else [f"axis{i + 1}" for i in range(depth)]
+    axes = [frame.columns.unique(level=i) for i in range(depth)]
+    axes = [a.rename(spare[i] if a.name is None else a.name) for i, a in enumerate(axes)]
+    if depth > 1:
+        if (absent := math.prod(map(len, axes)) - frame.shape[1]) > 0:
+            raise ValueError(
+                f"The column levels do not form a full grid: {absent:,} combinations are absent. "
+                "Add them as constant columns, which are left out, or pass one level of columns."
+            )
+        frame = frame.reindex(columns=pd.MultiIndex.from_product(axes))
+    axes = [] if isinstance(x, pd.Series) else axes
+    values = frame.to_numpy(dtype=float, na_value=np.nan).reshape(len(frame), *map(len, axes))
+    return values, [frame.index, *axes]
+
+
+def _numbers(x: Any) -> np.ndarray:
+    expected = "Pass real numbers shaped (time, row, column); matcp.read loads files and tables."
+    try:
+        values = np.asanyarray(x)
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise ValueError(f"The data are not a rectangular array. {expected}") from error
+    if values.ndim == 0 or values.size == 0:
+        raise ValueError(f"Got a {type(x).__name__} of shape {values.shape}. {expected}")
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"The data have type {values.dtype}. {expected}")
+    if values.size > MAX_VALUES:
+        raise ValueError(
+            f"The data hold {values.size:,} values and would need about "
+            f"{values.size * 64 / 1e9:,.0f} GB; the limit is {MAX_VALUES:,} values. "
+            "Aggregate over time or over series."
+        )
+    return np.ascontiguousarray(np.ma.filled(values.astype(float, copy=False), np.nan))
+
+
+def _check(panel: Panel) -> None:
+    time = panel.time
+    if time.hasnans:
+        raise ValueError(f"Time label {np.argmax(time.isna())} is missing. Supply or drop it.")
+    if time.has_duplicates:
+        raise ValueError(
+            f"Time {label_text(time[time.duplicated()][0])} occurs more than once. "
+            "Sum or average the duplicates, as matcp.read does with duplicates=."
+        )
+    if time.inferred_type not in ("string", "mixed") and not time.is_monotonic_increasing:
+        raise ValueError("The times are out of order. Sort them first (sort_index or sortby).")
+    if len(set(panel.norm_names)) < len(panel.norm_names) or "adaptive" in panel.norm_names:
+        raise ValueError("Axes need distinct names other than sparse, max and adaptive: rename.")
+    if (bad := ~np.isfinite(panel.values)).any():
+        when, cell = divmod(int(bad.argmax()), bad.shape[1])
+        raise ValueError(
+            f"The data hold {bad.sum():,} missing (NaN) or infinite values, the first at time "
+            f"{label_text(time[when])} in series ({label_text(panel.cells[cell])}). "
+            "Drop or fill them first, as matcp.read does with missing=."
+        )

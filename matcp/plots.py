@@ -1,0 +1,118 @@
+"""Figures of results. They are not registered with pyplot: save them with `savefig`."""
+
+import io
+from typing import TYPE_CHECKING, Any
+
+import matplotlib as mpl
+import matplotlib.dates
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from matcp.panel import label_text
+from matcp.scaling import standardise
+from matcp.style import BLACK, BLUE, GREY, PALETTE, STYLE, VERMILION, literal
+
+if TYPE_CHECKING:
+    from matcp.results import Segmentation, TestResult
+
+_MOST_PIXELS = 2000  # Along each side of a heat map; longer sides are averaged in blocks.
+
+
+class Plot(Figure):
+    """A figure that shows itself in Jupyter even where pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def _time_axis(ax: Axes, time: pd.Index) -> np.ndarray:
+    """Label the horizontal axis with the times, and return the coordinate of each."""
+    ax.set_xlabel(literal(time.name or "time"))
+    if isinstance(time, pd.PeriodIndex):
+        time = time.to_timestamp()
+    if isinstance(time, pd.DatetimeIndex):
+        locator = mpl.dates.AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(mpl.dates.ConciseDateFormatter(locator))
+        return mpl.dates.date2num(time.tz_localize(None))
+    if time.dtype.kind in "iuf":
+        return time.to_numpy(float)
+    _ticks(ax.xaxis, time, 7)
+    return np.arange(len(time))
+
+
+def _ticks(axis: Axis, labels: pd.Index, most: int, **text: Any) -> None:
+    shown = range(0, len(labels), -(-len(labels) // most))
+    names = [label_text(labels[i]) for i in shown]
+    names = [literal(name if len(name) <= 28 else name[:27] + "…") for name in names]
+    axis.set_ticks(shown, names, **text)
+
+
+@mpl.rc_context(STYLE)
+def cusum_paths(result: "TestResult") -> Figure:
+    """Draw each norm of the CUSUM as a multiple of its own 5% critical value."""
+    figure = Plot(figsize=(7.5, 3.4))
+    ax = figure.subplots()
+    t, e = _time_axis(ax, result.panel.time), result.evidence
+    ax.set(xlim=(t[0], t[-1]), ylabel="CUSUM norm / its 5% critical value")
+    ax.set_title(literal(str(result).splitlines()[0]), loc="left")
+    if e is not None:
+        critical = np.maximum(np.quantile(e.boot, 0.95, axis=0), 1e-6 * e.path.max())
+        for i, name in enumerate(e.names):
+            dashes = ("-", "--", "-.", ":")[(i + i // 4) % 4]
+            style = {"color": PALETTE[i % 7], "ls": dashes, "label": f" {literal(name)}"}
+            ax.plot(t[e.nu : len(t) - e.nu + 1], e.path[:, i] / critical[i], **style)
+        ax.axhline(1, color=GREY, lw=0.8)
+        ax.axvline(t[e.location], color=BLACK, lw=0.8, label=" likeliest change")
+        figure.legend(loc="outside right center")
+    return figure
+
+
+def _shrink(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Average neighbours along `axis` down to a drawable number; also return where each starts."""
+    length = values.shape[axis]
+    starts = np.arange(0, length, -(-length // _MOST_PIXELS))
+    counts = np.expand_dims(np.diff(starts, append=length), 1 - axis)
+    return np.add.reduceat(values, starts, axis) / counts, starts
+
+
+@mpl.rc_context(STYLE)
+def timeline(result: "Segmentation") -> Figure:
+    """Draw the changes over the mean of all series and, for a panel, over every series."""
+    panel = result.panel
+    size, cells = panel.values.shape
+    figure = Plot(figsize=(7.5, 5 if cells > 1 else 3))
+    heights = [2, 3] if cells > 1 else [1]
+    axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    t, top = _time_axis(axes[-1], panel.time), axes[0]
+    top.set_title(literal(str(result).splitlines()[0]), loc="left")
+    top.plot(t, panel.values.mean(axis=1), color=GREY, lw=0.7, label="data")
+    fitted = result.fitted().reshape(size, -1).mean(axis=1)
+    top.plot(t, fitted, color=BLUE, drawstyle="steps-post", label="mean of the regime")
+    top.set(xlim=(t[0], t[-1]), ylabel="mean of all series" if cells > 1 else "value")
+    if cells > 1:
+        z, times = _shrink(standardise(panel.values), 0)
+        z, series = _shrink(z, 1)
+        reach = float(np.quantile(np.abs(z), 0.99)) or 1.0
+        rows = np.append(series, cells) * panel.shape[0] / cells - 0.5
+        colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+        edges = np.append(t[times], 2 * t[-1] - t[-2])
+        mesh = axes[1].pcolormesh(edges, rows, z.T, rasterized=True, **colours)
+        grouping = "series, grouped by " if cells > panel.shape[0] else ""
+        axes[1].set(ylim=(rows[-1], rows[0]), ylabel=grouping + literal(panel.axes[0].name))
+        _ticks(axes[1].yaxis, panel.axes[0], 20, fontsize=7)
+        figure.colorbar(mesh, ax=axes[1], label="distance from own mean (scaled)", pad=0.02)
+    for i, change in enumerate(result.changes):
+        top.axvline(t[change.location], color=VERMILION, label=None if i else "change")
+        for ax in axes[1:]:
+            ax.axvline(t[change.location], color=BLACK, lw=0.9)
+        if change.lower is not None and change.upper is not None:
+            label = None if i else "95% interval"
+            top.axvspan(t[change.lower], t[change.upper], fc=VERMILION, alpha=0.2, label=label)
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure

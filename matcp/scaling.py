@@ -1,0 +1,35 @@
+"""Put the series of a panel on a common scale."""
+
+import numpy as np
+
+SCALES = ("mean_ad", "median_ad", "none")
+
+
+def constant(x: np.ndarray) -> np.ndarray:
+    """Mark the series whose values differ by rounding error at most."""
+    low, high = x.min(axis=0), x.max(axis=0)
+    return high - low <= 2 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
+
+
+def spread(centred: np.ndarray, scale: str) -> np.ndarray:
+    """Return the scale of each centred series.
+
+    A series that mostly sits on its median, as sparse counts do, has no median absolute deviation
+    and gets the mean absolute deviation instead.
+    """
+    if scale == "none":
+        return np.ones(centred.shape[1:])
+    mean = np.abs(centred).mean(axis=0)
+    if scale == "mean_ad":
+        return mean
+    median = np.median(np.abs(centred - np.median(centred, axis=0)), axis=0)
+    return np.where(median > 0, median, mean)
+
+
+def standardise(x: np.ndarray, scale: str = "mean_ad") -> np.ndarray:
+    """Return a centred and scaled copy of `x`, time first. Constant series become zero."""
+    x = np.asarray(x, dtype=float)
+    z = x - x[0]  # Exact for nearby numbers, so a large offset costs no precision.
+    z -= z.mean(axis=0)
+    z /= np.where(constant(x), np.inf, spread(z, scale))
+    return z
