@@ -1,0 +1,64 @@
+"""What to count: the parameters of the pipeline. The defaults are the paper's, as inferred."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import holidays
+import pandas as pd
+
+from data_pipeline.areas import NTA, ZONES, Areas, membership
+from data_pipeline.errors import DataError
+
+PAPER_YEARS = (2017, 2018, 2019)
+FIRST_YEAR, LAST_YEAR = 2011, 2100  # Earlier files have coordinates in place of zones.
+CHOICES = {
+    "fleet": ("yellow", "green"),
+    "event": ("pickups", "dropoffs"),
+    "calendar": ("nyse", "federal", "weekdays", "all"),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """The trips, areas and days that make up an array."""
+
+    years: Sequence[int] | None = None  # None: 2017 to 2019, or all that an aggregate covers.
+    fleet: str = "yellow"
+    event: str = "pickups"
+    areas: Areas = field(default_factory=lambda: NTA)
+    calendar: str = "nyse"
+    allow_empty_days: bool = False  # Take a day with no trip in the whole city for a true zero.
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise DataError(f"{name}={value!r} is unknown. Choose from {', '.join(choices)}.")
+        membership(self.areas, ZONES)
+        if self.years is None:
+            return
+        years = list(self.years) if hasattr(self.years, "__iter__") else []
+        if not years or any(year not in range(FIRST_YEAR, LAST_YEAR) for year in years):
+            raise DataError(
+                f"years={self.years!r} will not do. List years from {FIRST_YEAR} on; earlier "
+                "files have no taxi zones."
+            )
+        if years != list(range(int(years[0]), int(years[-1]) + 1)):
+            raise DataError(f"years={years} would put a gap in time. List consecutive years.")
+
+    @property
+    def months(self) -> list[pd.Period]:
+        """The months whose trip files are needed."""
+        years = self.years or PAPER_YEARS
+        return list(pd.period_range(f"{years[0]}-01", f"{years[-1]}-12", freq="M"))
+
+
+def days(years: Sequence[int], calendar: str = "all") -> pd.DatetimeIndex:
+    """Return the days of consecutive `years` that `calendar` keeps."""
+    every = pd.date_range(f"{years[0]}-01-01", f"{years[-1]}-12-31", name="time")
+    closed: list[object] = []
+    if calendar == "nyse":
+        closed = list(holidays.financial_holidays("NYSE", years=years))
+    elif calendar == "federal":
+        closed = list(holidays.country_holidays("US", years=years))
+    working = (every.dayofweek < 5) & ~pd.Index(every.date).isin(closed)
+    return every if calendar == "all" else every[working]
