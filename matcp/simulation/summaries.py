@@ -1,0 +1,28 @@
+"""Rejection rates and their Monte Carlo error."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Z95 = 1.959964
+
+
+def rates(results: pd.DataFrame, by: list[str], column: str = "reject") -> pd.DataFrame:
+    """Return the `rate` of a 0/1 column within groups, with its 95% interval (`lower`, `upper`).
+
+    NaN marks a failed replication: it is counted in `failed`, and not in `reps` or the rate.
+    """
+    groups = results.groupby(by, sort=False, dropna=False)[column]
+    table = groups.agg(reps="count", failed="size", rate="mean").reset_index()
+    table["failed"] -= table["reps"]
+    table["lower"], table["upper"] = wilson(table["rate"], table["reps"])
+    return table
+
+
+def wilson(rate: Any, reps: Any, z: float = Z95) -> tuple[Any, Any]:
+    """Return Wilson's interval for a proportion, which keeps a width at 0 and 1."""
+    centre = rate * reps + z**2 / 2
+    half = z * np.sqrt(reps * rate * (1 - rate) + z**2 / 4)
+    lower, upper = (centre - half) / (reps + z**2), (centre + half) / (reps + z**2)
+    return np.clip(lower, 0, rate), np.clip(upper, rate, 1)
