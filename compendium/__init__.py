@@ -1,0 +1,1 @@
+"""What turns notebooks into a compendium: exhibits, execution, the index and publication."""
