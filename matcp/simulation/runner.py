@@ -80,7 +80,7 @@ def run(
         raise ValueError("Two methods have the same name. Give each its own.")
     seed, keys = integer("seed", seed, 0), [key(design) for design in designs]
     named = dict(zip(keys, designs, strict=True))
-    wanted = {(k, m.name): _count(reps, d, m) for k, d in named.items() for m in methods}
+    wanted = {(k, m.name): count(reps, d, m) for k, d in named.items() for m in methods}
     stores = {m.name: Store(Path(output_dir, "studies", study), m, seed) for m in methods}
 
     with _pool(jobs, scheduler) as parallel:
@@ -89,7 +89,7 @@ def run(
             calls = (joblib.delayed(replicate)(named[k], k, seed, work) for k, work in tasks)
             return parallel(calls) if tasks else iter(())
 
-        _verify(execute, stores, [cell for cell, count in wanted.items() if count])
+        _verify(execute, stores, [cell for cell, total in wanted.items() if total])
         failed = _compute(execute, stores, _missing(stores, wanted), study, progress)
     if failed:
         warnings.warn(
@@ -110,9 +110,10 @@ def run(
     return _table(designs, pd.DataFrame(rows or {"design": [], "method": [], "error": []}))
 
 
-def _count(reps: Reps, design: Sampled, method: Method) -> int:
-    count = reps(design, method) if callable(reps) else reps
-    return integer("reps", count.get(method.name) if isinstance(count, Mapping) else count, 0)
+def count(reps: Reps, design: Sampled, method: Method) -> int:
+    """Return the number of replications that `reps` gives a method on a design."""
+    given = reps(design, method) if callable(reps) else reps
+    return integer("reps", given.get(method.name) if isinstance(given, Mapping) else given, 0)
 
 
 @contextlib.contextmanager
@@ -127,8 +128,7 @@ def _pool(jobs: int | None, scheduler: str | None) -> Iterator[joblib.Parallel]:
         else:
             text = os.environ.get("JOBS", "").strip() or str(joblib.cpu_count())
             given = (int(text) if text.isdecimal() else text) if jobs is None else jobs
-            count = integer("JOBS", given, 1)
-            stack.enter_context(joblib.parallel_config("loky", n_jobs=count))
+            stack.enter_context(joblib.parallel_config("loky", n_jobs=integer("JOBS", given, 1)))
         yield joblib.Parallel(return_as="generator_unordered", batch_size=1, pre_dispatch="4*n_jobs")
 
 
@@ -168,9 +168,9 @@ def _verify(execute: Execute, stores: dict[str, Store], cells: list[tuple[str, s
 def _missing(stores: dict[str, Store], wanted: dict[tuple[str, str], int]) -> list[Task]:
     """List the work to do, early replications first: a partial run then covers every design."""
     work: dict[tuple[int, str], dict[int, list[Method]]] = defaultdict(lambda: defaultdict(list))
-    for (design, name), count in wanted.items():
+    for (design, name), total in wanted.items():
         done = stores[name].cells.get(design, Cell()).rows
-        for rep in range(count):
+        for rep in range(total):
             if rep not in done:
                 work[rep // BATCH, design][rep].append(stores[name].method)
     return [(design, sorted(reps.items())) for (_, design), reps in sorted(work.items())]

@@ -1,0 +1,95 @@
+"""The tests of the studies, with the paper's settings. Each returns a 0/1 decision by name."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from matcp import competitors
+from matcp.api import cusum_test
+from matcp.scaling import standardise
+from matcp.simulation.designs import Sample
+from matcp.simulation.replication import Method
+
+ALPHA, N_BOOT = 0.05, 400
+FEW_DRAWS = 0.011  # Rounding may carry one draw past another, and move an adaptive p-value by 4 / B.
+MATRIX_TESTS = ("M-adapt", "M-mode1", "M-mode2")
+_NU = {250: 60, 500: 80, 750: 150}
+
+
+def boundary(size: int) -> int:
+    """Return the paper's nu for a series of this length; a fifth of it for other lengths."""
+    return _NU.get(size, size // 5)
+
+
+def matrix_test(sample: Sample, rng: np.random.Generator, procedure: str, **options: Any) -> Any:
+    """Run `cusum_test` on one core, with the paper's B and nu unless `options` say otherwise."""
+    options = {"nu": boundary(len(sample.x)), "n_boot": N_BOOT} | options
+    return cusum_test(sample.x, procedure=procedure, rng=rng, workers=1, **options)
+
+
+def paper_tests(sample: Sample, rng: np.random.Generator, **options: Any) -> dict[str, float]:
+    """Decide the paper's three tests, and three other calibrations, from the same draws."""
+    evidence = matrix_test(sample, rng, "paper", **options).evidence
+    statistics, smallest = evidence.path.max(axis=0), evidence.pvalues.min()
+    own = (evidence.pvalue, *evidence.pvalues[:2])
+    pvalues = dict(zip(MATRIX_TESTS, own, strict=True)) | {
+        "low-cost": competitors.low_cost_bootstrap(statistics, evidence.boot),
+        "Bonferroni": len(statistics) * smallest,
+        "uncorrected": smallest,
+    }
+    return {name: pvalue <= ALPHA for name, pvalue in pvalues.items()} | {
+        "pvalue": evidence.pvalue,
+        "smallest": smallest,
+        "_statistics": statistics.sum(),
+        "_draws": evidence.boot.mean(),
+    }
+
+
+def robust_test(sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+    """Decide our robust test."""
+    result = matrix_test(sample, rng, "robust")
+    witness = result.components["statistic"].sum()
+    return {"M-robust": result.pvalue <= ALPHA, "pvalue": result.pvalue, "_statistics": witness}
+
+
+def rival_test(sample: Sample, rng: np.random.Generator, name: str) -> dict[str, float]:
+    """Decide a bootstrap rival on the rescaled data, stopping once the decision is settled."""
+    x, nu = standardise(sample.x), boundary(len(sample.x))
+    test = competitors.METHODS[name]
+    verdict = test(x, nu=nu, n_boot=N_BOOT, alpha=ALPHA, rng=rng, early_stop=True)
+    return {name: verdict.reject, "_statistic": verdict.statistic}
+
+
+def dms_tests(sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+    """Decide both V-DMS tests, which do not depend on the scale of the series."""
+    first, second = competitors.dms(sample.x, nu=boundary(len(sample.x)), alpha=ALPHA)
+    return {
+        "V-DMS0": first.reject,
+        "V-DMS05": second.reject,
+        "_pvalues": first.pvalue + second.pvalue,
+        "_statistics": first.statistic + second.statistic,
+    }
+
+
+PAPER = Method("M-paper", paper_tests, tolerance=FEW_DRAWS)
+METHODS = (
+    PAPER,
+    *(Method(name, rival_test, {"name": name}) for name in ("V-DC", "V-YC", "V-LZZL")),
+    Method("V-DMS", dms_tests),
+    Method("M-robust", robust_test, tolerance=FEW_DRAWS),
+)
+TESTS = {PAPER.name: MATRIX_TESTS, "V-DMS": ("V-DMS0", "V-DMS05")}
+"""The methods that decide several tests at once."""
+
+
+def by_test(results: pd.DataFrame, tests: Mapping[str, Sequence[str]] = TESTS) -> pd.DataFrame:
+    """Give each test of each method its own rows, with its name in `method` and output in `value`."""
+    parts = [
+        rows.assign(method=test, value=rows.get(test, np.nan))
+        for name, rows in results.groupby("method", sort=False)
+        for test in tests.get(str(name), [name])
+    ]
+    kept = results.columns[: list(results).index("rep") + 1]
+    return pd.concat([part[[*kept, "value"]] for part in parts], ignore_index=True)
