@@ -12,6 +12,7 @@ from data_pipeline.text import sniff
 
 Areas = Mapping[str, Sequence[int]]
 
+_COLUMNS = (("LocationID", "zone_id", "zone"), ("area", "nta"))  # The TLC's "Zone" is a name.
 ZONES = range(1, 264)  # The TLC writes 264 and 265 where the zone is unknown.
 
 # The paper describes its 19 Neighborhood Tabulation Areas without listing them. These are inferred
@@ -65,7 +66,7 @@ def read_areas(path: str | Path) -> Areas:
     """Read a CSV file with the columns `zone` and `area`. Areas keep the order of the file."""
     areas: dict[str, list[int]] = {}
     try:
-        layout = sniff(Path(path), (("zone", "LocationID", "zone_id"), ("area", "nta")))
+        layout = sniff(Path(path), _COLUMNS)
         lines = Path(path).read_text(encoding=layout.encoding).split("\n")[layout.skip :]
         rows = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
         for row in rows:

@@ -50,7 +50,7 @@ def intensity(dates: pd.DatetimeIndex) -> np.ndarray:
     level = np.full(len(ZONES), RATE / 100)
     level[np.concatenate(list(zones.values()))] = RATE
     profile = 1 - 0.6 * np.cos(2 * np.pi * (np.arange(24) - 4) / 24)
-    rate = np.where(dates.dayofweek < 5, 1, 0.6)[:, None, None] * level[:, None] * profile
+    rate = np.where(dates.day_of_week < 5, 1, 0.6)[:, None, None] * level[:, None] * profile
     for planted in BREAKS:
         rows = np.concatenate([zones[area] for area in planted.areas])
         rate[np.ix_(dates >= planted.date, rows, planted.hours)] *= planted.factor

@@ -60,5 +60,5 @@ def days(years: Sequence[int], calendar: str = "all") -> pd.DatetimeIndex:
         closed = list(holidays.financial_holidays("NYSE", years=years))
     elif calendar == "federal":
         closed = list(holidays.country_holidays("US", years=years))
-    working = (every.dayofweek < 5) & ~pd.Index(every.date).isin(closed)
+    working = (every.day_of_week < 5) & ~pd.Index(every.date).isin(closed)
     return every if calendar == "all" else every[working]

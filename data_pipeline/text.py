@@ -58,5 +58,5 @@ def sniff(path: Path, wanted: Sequence[Sequence[str]]) -> Layout:
             header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             if columns := locate(header, wanted):
                 return Layout(encoding, delimiter, number, len(header), columns)
-    names = " and ".join(names[0] for names in wanted)
-    raise DataError(f"no header line names the columns {names}. Add one, and save as UTF-8 CSV.")
+    names = " and one of ".join(", ".join(names) for names in wanted)
+    raise DataError(f"no header line has one of {names}. Add one, and save as UTF-8 CSV.")
