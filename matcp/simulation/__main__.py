@@ -3,9 +3,10 @@
 import argparse
 import sys
 
-from matcp.simulation import power, size
+from matcp.simulation import calibration, estimation, power, size
 
-PLANS = {plan.name: plan for plan in (size.PLAN, power.PLAN)}
+_ALL = (size.PLAN, power.PLAN, estimation.ONE, estimation.SEVERAL, calibration.SENSITIVITY)
+PLANS = {plan.name: plan for plan in _ALL}
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -13,7 +13,9 @@ from matcp.simulation.designs import Sample
 from matcp.simulation.replication import Method
 
 ALPHA, N_BOOT = 0.05, 400
-FEW_DRAWS = 0.011  # Rounding may carry one draw past another, and move an adaptive p-value by 4 / B.
+FEW_DRAWS = (
+    0.011  # Rounding may carry one draw past another, and move an adaptive p-value by 4 / B.
+)
 MATRIX_TESTS = ("M-adapt", "M-mode1", "M-mode2")
 _NU = {250: 60, 500: 80, 750: 150}
 

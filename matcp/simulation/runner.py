@@ -28,7 +28,7 @@ from matcp.simulation.replication import (
 from matcp.simulation.store import Cell, Store
 
 BATCH = 10  # Replications in a task.
-CHECKPOINT = 15.0  # Most seconds between saves; they are more frequent while saving is cheap.
+CHECKPOINT = 60.0  # Most seconds between saves; they are more frequent while saving is cheap.
 
 Reps = int | Mapping[str, int] | Callable[[Any, Method], int]
 Task = tuple[str, list[tuple[int, list[Method]]]]  # A design's key, and work for `replicate`.
@@ -129,7 +129,9 @@ def _pool(jobs: int | None, scheduler: str | None) -> Iterator[joblib.Parallel]:
             text = os.environ.get("JOBS", "").strip() or str(joblib.cpu_count())
             given = (int(text) if text.isdecimal() else text) if jobs is None else jobs
             stack.enter_context(joblib.parallel_config("loky", n_jobs=integer("JOBS", given, 1)))
-        yield joblib.Parallel(return_as="generator_unordered", batch_size=1, pre_dispatch="4*n_jobs")
+        yield joblib.Parallel(
+            return_as="generator_unordered", batch_size=1, pre_dispatch="4*n_jobs"
+        )
 
 
 def _verify(execute: Execute, stores: dict[str, Store], cells: list[tuple[str, str]]) -> None:

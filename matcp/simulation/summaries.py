@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 Z95 = 1.959964
+UNLIKELY = 0.001  # About three standard errors, on one side.
 
 
 def rates(results: pd.DataFrame, by: list[str], column: str = "reject") -> pd.DataFrame:
@@ -26,3 +28,17 @@ def wilson(rate: Any, reps: Any, z: float = Z95) -> tuple[Any, Any]:
     half = z * np.sqrt(reps * rate * (1 - rate) + z**2 / 4)
     lower, upper = (centre - half) / (reps + z**2), (centre + half) / (reps + z**2)
     return np.clip(lower, 0, rate), np.clip(upper, rate, 1)
+
+
+def oversized(table: pd.DataFrame, alpha: float) -> pd.Series:
+    """Mark the rows of `rates` that a test of level `alpha` would reach with a chance under 0.001."""
+    rejections = (table["rate"] * table["reps"]).round()
+    chance = scipy.stats.binom.sf(rejections - 1, table["reps"], alpha)
+    return pd.Series(chance < UNLIKELY, table.index)
+
+
+def standardised_difference(rate: Any, reps: Any, other: Any, other_reps: Any) -> Any:
+    """Return the difference of two independent rates over its pooled standard error."""
+    pooled = (rate * reps + other * other_reps) / (reps + other_reps)
+    variance = pooled * (1 - pooled) * (1 / reps + 1 / other_reps)
+    return (rate - other) / np.sqrt(np.maximum(variance, 1e-300))  # Both 0 or both 1 give 0.
