@@ -1,0 +1,64 @@
+"""Time `matcp.read` against `pandas.read_csv` on a long CSV of 5 million rows."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+import matcp
+
+SHAPE = (2000, 50, 50)
+REPEATS = 2
+
+
+def write(path: Path, values: np.ndarray, shuffle: bool) -> None:
+    """Write `values` as date, region, product, sales."""
+    order = np.random.default_rng(0).permutation(values.size) if shuffle else np.arange(values.size)
+    day, region, product = np.unravel_index(order, SHAPE)
+    columns = {
+        "date": pa.array(pd.date_range("2015-01-01", periods=SHAPE[0]).date).take(day),
+        "region": pa.array([f"region{i}" for i in range(SHAPE[1])]).take(region),
+        "product": pa.array([f"p{i}" for i in range(SHAPE[2])]).take(product),
+        "sales": values.ravel()[order],
+    }
+    pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """Return the least CPU time of `work`, summed over its threads."""
+    times = []
+    for _ in range(REPEATS):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def main() -> None:
+    """Print the table."""
+    rng = np.random.default_rng(0)
+    roles = {"time": "date", "row": "region", "column": "product", "value": "sales"}
+    cases = {
+        "counts, sorted, roles named": (rng.poisson(20, SHAPE), False, roles),
+        "six decimals, shuffled, roles inferred": (rng.normal(size=SHAPE).round(6), True, {}),
+    }
+    print("| 5,000,000 rows | pandas.read_csv (CPU s) | matcp.read (CPU s) | Ratio |")
+    print("|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long.csv")
+        for name, (values, shuffle, options) in cases.items():
+            write(path, values, shuffle)
+            np.testing.assert_array_equal(matcp.read(path, **options), values)
+            theirs = seconds(partial(pd.read_csv, path))
+            ours = seconds(partial(matcp.read, path, **options))
+            print(f"| {name} | {theirs:.2f} | {ours:.2f} | {ours / theirs:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

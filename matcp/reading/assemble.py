@@ -1,0 +1,197 @@
+"""Put records into an array, and deal with duplicates, totals, gaps and missing cells."""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from matcp.panel import MAX_VALUES, label_text
+from matcp.reading import timeline
+from matcp.reading.numbers import mask_codes
+from matcp.reading.options import Request, count, listing, quote
+from matcp.reading.records import TOTAL, Records
+
+_HUGE, _NEARLY_EMPTY = 10**6, 0.02  # Cells, and the share of them that the records can fill.
+
+
+def assemble(records: Records, request: Request) -> xr.DataArray:
+    """Return the complete array, time first."""
+    freq = request.freq or records.cycle
+    if request.events and not freq and records.time.labels.dtype.kind == "M":
+        stamps = pd.DatetimeIndex(records.time.labels)
+        if (stamps != stamps.normalize()).any():
+            raise ValueError("Events are added up by period. Name one, such as freq='day'.")
+    grid = timeline.build(records.time.labels, records.utc, freq, request)
+    shape = (grid.size, *(len(axis.labels) for axis in records.axes))
+    dims = ["time"]
+    for axis in records.axes:
+        clash = axis.name in (*dims, "sparse", "max", "adaptive")
+        dims.append(f"{axis.name} {len(dims)}" if clash else axis.name)
+    _check_size(shape, dims, records.values.size, grid)
+    labels = [grid.labels(), *(axis.labels for axis in records.axes)]
+    x = xr.DataArray(np.empty(shape), dict(zip(dims, labels, strict=True)), dims, records.name)
+
+    cells = grid.slots[records.time.codes]
+    for axis in records.axes:
+        cells = cells * len(axis.labels) + axis.codes
+    cells = np.broadcast_to(cells, records.values.shape).ravel()
+    values = mask_codes(records.values, request).ravel()
+    if (outside := cells < 0).any():
+        cells, values = cells[~outside], values[~outside]
+    seen = np.bincount(cells, minlength=x.size)
+    if seen.max() > 1 and not (request.events or request.duplicates):
+        rows = ""
+        if records.rows is not None:
+            twins = np.flatnonzero(~outside)[cells == np.argmax(seen > 1)][:2]
+            rows = " (rows {} and {})".format(*records.rows[twins // records.values.shape[1]])
+        raise ValueError(
+            f"Duplicate keys: more than one value for {count((seen > 1).sum(), 'cell')}, first at "
+            f"{_place(x, seen > 1)}{rows}. {grid.hint * ('Daylight' in grid.hint)}Name the column "
+            "that tells them apart with row=, column= or axes=; or combine them with "
+            "duplicates='sum' or duplicates='mean'; or, for an event log, use events='count'."
+        )
+    x.values = _combine(cells, values, seen, request).reshape(shape)
+    present = seen.reshape(shape) > 0
+    for i, dim in enumerate(dims[1:], 1):  # Labels that occur only outside the chosen times.
+        if not (used := np.moveaxis(present, i, 0).reshape(shape[i], -1).any(axis=1)).all():
+            x = x.isel({dim: used})
+    x = _close_gaps(x, ~present.reshape(shape[0], -1).any(axis=1), grid, request)
+    return _complete(_drop_totals(x, request), request)
+
+
+def _place(x: xr.DataArray, marked: np.ndarray) -> str:
+    at = np.unravel_index(marked.argmax(), x.shape)
+    time, *rest = (x.get_index(dim)[i] for dim, i in zip(x.dims, at, strict=True))
+    return ", ".join(
+        [f"time {label_text(time)}", *map("{} {}".format, x.dims[1:], map(quote, rest))]
+    )
+
+
+def _check_size(shape: tuple[int, ...], dims: list[str], filled: int, grid: timeline.Grid) -> None:
+    size = math.prod(shape)
+    if size > MAX_VALUES or (size > _HUGE and filled < _NEARLY_EMPTY * size):
+        sides = " x ".join(f"{n:,} ({dim})" for n, dim in zip(shape, dims, strict=True))
+        raise ValueError(
+            f"The array would be huge and nearly empty: {sides} = {size:,} cells "
+            f"({size * 8 / 1e9:,.2f} GB) for {count(filled, 'value')}. Check that row= and column= "
+            f"name columns with few labels. The time step is {grid.step or 'as given'}: pool times "
+            "with freq='day' or another period, or take them as equal steps with freq='as_is'."
+        )
+
+
+def _combine(
+    cells: np.ndarray, values: np.ndarray, seen: np.ndarray, request: Request
+) -> np.ndarray:
+    """Return one value for each cell. A missing value spoils a sum, unless it is to be zero."""
+    pooled = seen.max() > 1
+    if request.events:
+        done = "Counted" if request.events == "count" else "Summed"
+        request.note(f"{done} {count(len(cells), 'event')}; a cell without any is zero.")
+    elif pooled:
+        request.note(
+            f"Took the {request.duplicates} of duplicates in {count((seen > 1).sum(), 'cell')}; "
+            f"cells had from {seen[seen > 0].min():,} to {seen.max():,} values."
+        )
+    mean = request.duplicates == "mean"
+    if (
+        pooled
+        and (request.missing == "zero" or (mean and request.missing))
+        and (lost := np.isnan(values)).any()
+    ):
+        request.note(
+            f"Left {count(lost.sum(), 'missing value')} out of the {'means' if mean else 'sums'}."
+        )
+        cells, values = cells[~lost], values[~lost]
+        seen = np.bincount(cells, minlength=len(seen))
+    totals = np.bincount(cells, values, len(seen)).astype(float, copy=False)
+    if not request.events:
+        totals[seen == 0] = np.nan
+    return totals / np.maximum(seen, 1) if mean else totals
+
+
+def _close_gaps(
+    x: xr.DataArray, gaps: np.ndarray, grid: timeline.Grid, request: Request
+) -> xr.DataArray:
+    if not gaps.any():
+        return x
+    first = label_text(x.get_index("time")[gaps.argmax()])
+    said = f"no data at {gaps.sum():,} of {len(gaps):,} times (step: {grid.step}), first at {first}"
+    if request.missing == "drop_times":
+        request.note(f"Closed up the gaps in time: {said}.")
+        return x[~gaps]
+    if not request.events and request.missing in (None, "drop_series"):
+        raise ValueError(
+            f"Gaps in time: {said}. {grid.hint}To take the times as equal steps, use "
+            "freq='as_is'; to fill the gaps, missing='interpolate' or missing='zero'."
+        )
+    advice = " They count as zero; missing='drop_times' leaves them out." * bool(request.events)
+    request.note(f"Gaps in time: {said}.{advice}")
+    return x
+
+
+def _drop_totals(x: xr.DataArray, request: Request) -> xr.DataArray:
+    """Drop a label such as Total if it is the sum of the others, up to rounding."""
+    for dim in x.dims[1:]:
+        for label in [name for name in x.get_index(dim) if re.fullmatch(TOTAL, str(name))]:
+            rest = x.drop_sel({dim: label})
+            excess = abs(x.sel({dim: label}) - rest.sum(dim)).fillna(0)
+            if rest.sizes[dim] > 1 and excess.sum() <= 0.01 * abs(rest).sum():
+                request.note(f"Dropped {dim} {quote(label)}, which is the sum of the others.")
+                x = rest
+            else:
+                request.note(
+                    f"Kept {dim} {quote(label)}, which is not the sum of the others; ignore={label!r} drops it."
+                )
+    return x
+
+
+def _complete(x: xr.DataArray, request: Request) -> xr.DataArray:
+    holes = np.isnan(x.values)
+    if not holes.any():
+        return x
+    said = f"{count(holes.sum(), 'missing or infinite value')} of {x.size:,}, first at {_place(x, holes)}"
+    if request.missing is None:
+        raise ValueError(
+            f"The panel has {said}. Choose missing='drop_series', missing='drop_times', "
+            "missing='interpolate' or, for counts, missing='zero'."
+        )
+    if request.missing == "zero":
+        request.note(f"Filled with zero: {said}.")
+        return x.fillna(0.0)
+    flat, holes = x.values.reshape(len(x), -1).copy(), holes.reshape(len(x), -1)
+    lost = holes.any(axis=0) if request.missing == "drop_series" else holes.all(axis=0)
+    flat[:, lost], holes[:, lost] = 0.0, False
+    times = ~holes.any(axis=1) if request.missing == "drop_times" else np.ones(len(x), bool)
+    if lost.all() or not times.any():
+        raise ValueError(
+            f"missing={request.missing!r} leaves nothing, as the panel has {said}. Make another "
+            "choice, or narrow the data with start=, end= or ignore=."
+        )
+    if not times.all():
+        request.note(f"Dropped {count((~times).sum(), 'time')} for {said}.")
+    elif holes.any():
+        steps = np.arange(len(x))
+        for j in np.flatnonzero(holes.any(axis=0)):
+            known = ~holes[:, j]
+            flat[:, j] = np.interp(steps, steps[known], flat[known, j])
+        request.note(
+            f"Interpolated {count(holes.sum(), 'value')} linearly in time, level at the ends of a "
+            f"series; first at {_place(x, holes)}. Long filled stretches understate the noise."
+        )
+    x = x.copy(data=flat.reshape(x.shape))[times]
+    return _drop_series(x, lost.reshape(x.shape[1:]), request) if lost.any() else x
+
+
+def _drop_series(x: xr.DataArray, lost: np.ndarray, request: Request) -> xr.DataArray:
+    """Remove labels that lost every series. Other lost series stay as constants, to keep a grid."""
+    names = pd.MultiIndex.from_product([x.get_index(dim) for dim in x.dims[1:]])[lost.ravel()]
+    mask = xr.DataArray(lost, dims=x.dims[1:])
+    kept = {dim: ~mask.all([d for d in mask.dims if d != dim]).values for dim in mask.dims}
+    zeros = " Where the grid needs their place they are all zero, which the tests leave out."
+    request.note(
+        f"Dropped {count(lost.sum(), 'series')} with missing values: {listing(names, 4)}."
+        + zeros * bool(mask.isel(kept).any())
+    )
+    return x.isel(kept)

@@ -1,0 +1,145 @@
+"""Delimited text: settle its encoding and separator, and split it into cells of text."""
+
+import codecs
+import collections
+import csv
+import io
+import itertools
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from matcp.reading.options import Request, quote
+from matcp.reading.table import SAMPLE, Table, find_header, tidy
+
+_MARKS = {  # UTF-32 first: its mark begins with that of UTF-16.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_SEPARATORS = "\t;|,"  # On a tie the comma loses, as it may be a decimal mark.
+_NOT_WESTERN = rb"[\xc0-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{5}"
+
+
+def parse(data: bytes, request: Request) -> Table:
+    """Return the table in a text file."""
+    data = _to_utf8(data, request).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    if b"\0" in data:
+        raise ValueError("The file is not text. Save it as CSV, xlsx, Parquet or .npz.")
+    separator = max(_SEPARATORS, key=lambda mark: _agreement(data, mark))
+    if _agreement(data, separator) < 0.5:
+        spaced = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", data)
+        spaced = re.sub(rb" +", b" ", spaced)
+        data, separator = (spaced, " ") if _agreement(spaced, " ") > 0.9 else (data, separator)
+    rows = _head(data, separator)
+    header = find_header(rows, request)
+    width = len(header.names)
+    odd: dict[int, list[str]] = {}
+
+    def keep(row: pyarrow.csv.InvalidRow) -> str:
+        odd[row.number] = next(iter(_head(row.text.encode(), separator)), [])
+        return "skip"
+
+    names = [str(i) for i in range(width)]
+    cells = pyarrow.csv.read_csv(
+        pa.BufferReader(data),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=keep,
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+    ).to_pandas()
+    cells.index = pd.RangeIndex(1, len(cells) + len(odd) + 1).delete(np.array([*odd], int) - 1)
+    odd = {n: row for n, row in odd.items() if n > header.rows and "".join(row).strip()}
+    if odd:
+        fitted = [(row + [""] * width)[:width] for row in odd.values()]
+        cells = pd.concat([cells, pd.DataFrame(fitted, list(odd), names, "str")]).sort_index()
+    cells = cells.loc[header.rows + 1 :]
+    if b'"' in data:
+        _check_quotes(cells, separator)
+    table = tidy(cells, header, request)
+    table.separator = separator
+    if header.rows and len(rows[header.rows - 1]) < width and not header.names[-1]:
+        width, odd = len(rows[header.rows - 1]), dict(enumerate(rows, 1)) | odd
+    needed = max(i for i, name in enumerate(header.names, 1) if name or i == 1)
+    for number, row in odd.items():
+        short = len(row) < needed
+        if (short or "".join(row[width:]).strip()) and number in table.frame.index:
+            raise ValueError(
+                f"Row {number} has {len(row)} cells where the header has {width}: "
+                f"{quote(separator.join(row))}. Complete the row, or put quotes around cells that "
+                f"hold {separator!r}. If row {header.rows} is not the header, set skip= to the "
+                "number of rows above the header."
+            )
+    return table
+
+
+def _to_utf8(data: bytes, request: Request) -> bytes:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = encoding or request.encoding
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if encoding is None and abs(even - odd) > len(data[:2000]) / 4:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if encoding is None and data.isascii():
+        return data
+    try:
+        return data.decode(encoding or "utf-8").encode()
+    except LookupError as error:
+        raise ValueError(f"encoding={encoding!r} is unknown. Try encoding='cp1252'.") from error
+    except UnicodeError as error:
+        at = getattr(error, "start", 0)
+    if b"\0" in data and encoding is None:
+        return data
+    row = data.count(b"\n", 0, at) + 1
+    if encoding or re.search(_NOT_WESTERN, data):
+        raise ValueError(
+            f"Row {row} is not {encoding or 'UTF-8 or Western European'} text. Name the encoding, "
+            "such as encoding='cp1251' (Cyrillic) or encoding='cp932' (Japanese), or save the "
+            "whole file as UTF-8."
+        )
+    word = re.split(rb'[,;|"\s]', data[max(0, at - 30) : at])[-1]
+    word += re.split(rb'[,;|"\s]', data[at : at + 30])[0]
+    request.note(
+        f"The file is not UTF-8 and was read as Windows-1252. If {quote(word.decode('cp1252'))} in "
+        f"row {row} is misspelt, name the code page, such as encoding='cp1250'."
+    )
+    return data.decode("cp1252").encode()
+
+
+def _head(data: bytes, separator: str) -> list[list[str]]:
+    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
+    rows: list[list[str]] = []
+    try:
+        rows += itertools.islice(
+            csv.reader(lines, delimiter=separator, skipinitialspace=True), SAMPLE
+        )
+    except csv.Error:  # An endless quoted cell; `_check_quotes` names it.
+        pass
+    return rows
+
+
+def _agreement(data: bytes, separator: str) -> float:
+    """Return the share of the first rows that `separator` splits into one same number of cells."""
+    widths = [len(row) for row in _head(data, separator) if "".join(row).strip()]
+    tally = collections.Counter(width for width in widths if width > 1)
+    return max(tally.values(), default=0) / max(1, len(widths))
+
+
+def _check_quotes(cells: pd.DataFrame, separator: str) -> None:
+    """Refuse a quoted cell that has swallowed the rows after it."""
+    row = rf"[\r\n](?:[^\r\n{separator}]*[{separator}]){{{min(cells.shape[1] - 1, 50)}}}"
+    for _, column in cells.items():
+        broken = column[column.str.contains(r"[\r\n]")]
+        if (swallowed := broken.str.contains(row)).any():
+            raise ValueError(
+                f"A quotation mark in row {swallowed.idxmax()} is not closed, so the cell runs on "
+                "into the next rows. Close or remove it."
+            )

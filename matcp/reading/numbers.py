@@ -1,0 +1,164 @@
+"""Read numbers as people write them, and refuse to guess between 1.234 and 1,234."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from matcp.reading.options import Request, count, items, quote
+
+MARKERS = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "missing", "#n/a", "#div/0!"]
+    + ["#value!", "#num!", "#ref!", ".", "..", "...", "-", "--", "\u2013", "\u2014", ":", "?"]
+)
+_SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999, 999999)
+_UNIT = "[$€£¥₹%]"
+_GROUPING = " '\u2019\u00a0\u202f\u2009"
+_PATTERNS = {
+    mark: rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:(?:[{other}]\d\d)*[{other}{_GROUPING}]\d{{3}})+|\d+)"
+    rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?|[+-]?inf(?:inity)?"
+    for mark, other in (".,", ",.")
+}
+_REWRITES = (
+    (r'^=?"(.*)"$|^\x27(.*)', r"\1\2"),
+    ("[\u2212\u2013]", "-"),
+    (rf"\s*{_UNIT}\s*", ""),
+    (r"^\((.*)\)$|^(.*\d)-$", r"-\1\2"),  # Negative amounts in accounts.
+    ("^true$", "1"),
+    ("^false$", "0"),
+)
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number under either decimal mark."""
+    cell = cell.lower()
+    for old, new in _REWRITES:
+        cell = re.sub(old, new, cell)
+    return any(re.fullmatch(pattern, cell) for pattern in _PATTERNS.values())
+
+
+def parse(frame: pd.DataFrame, separator: str | None, request: Request) -> np.ndarray:
+    """Return the columns as floats, NaN where missing. One decimal mark holds for them all."""
+    values = np.full(frame.shape, np.nan, order="F")
+    written: dict[int, pd.Series] = {}
+    for i, (name, column) in enumerate(frame.items()):
+        if column.dtype.kind in "biuf":
+            values[:, i] = column.to_numpy(float, na_value=np.nan)
+        elif isinstance(column.dtype, pd.StringDtype):
+            written[i] = column.fillna("")
+        elif column.dtype.kind == "O":  # A worksheet's column may mix numbers and text.
+            column = column.astype(object)
+            real = column.map(lambda cell: hasattr(cell, "__float__")).to_numpy(bool)
+            values[real, i] = column[real].to_numpy(float)
+            written[i] = column.mask(real | column.isna(), "").astype("str")
+        else:
+            raise ValueError(f"Column {quote(name)} holds {column.dtype}. Set value= to numbers.")
+    if written:
+        cells = pd.concat(written.values(), ignore_index=True)
+        parsed = _from_text(cells, frame.iloc[:, list(written)], separator, request)
+        for i, part in zip(written, parsed.reshape(len(written), -1), strict=True):
+            np.copyto(values[:, i], part, where=~np.isnan(part))
+    return values
+
+
+def _cast(cells: pd.Series) -> np.ndarray:
+    return pa.array(cells).cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _from_text(
+    cells: pd.Series, frame: pd.DataFrame, separator: str | None, request: Request
+) -> np.ndarray:
+    """Parse `cells`, the columns of `frame` end to end."""
+
+    def place(i: int) -> str:
+        column, row = divmod(int(i), len(frame))
+        where = f"row {frame.index[row]}, column {quote(frame.columns[column])}"
+        return f"{quote(frame.iat[row, column])} in {where}"
+
+    markers = [*MARKERS, *(marker.lower() for marker in items(request.na))]
+    if request.decimal != ",":
+        try:  # The common case: plain numbers, with points that cannot be thousands marks.
+            plain = _cast(cells)
+        except pa.ArrowInvalid:
+            pass
+        else:
+            pointed = cells[:10_000][cells[:10_000].str.contains(".", regex=False)]
+            if not pointed.str.fullmatch(_PATTERNS[","]).all() or (
+                pointed.empty and not cells.str.contains(".", regex=False).any()
+            ):
+                return plain
+    codes, distinct = pd.factorize(cells)
+    words = pd.Series(distinct).str.strip().str.lower()
+    words = words[~words.isin(markers)]
+    if words.str.contains(r"[^0-9.,e+-]|-$").any():
+        _check_units(words, codes.reshape(frame.shape[1], -1), frame.columns, request)
+        for old, new in _REWRITES:
+            words = words.str.replace(old, new, regex=True)
+
+    def first(marked: pd.Series) -> str:
+        return place(np.argmax(codes == marked.idxmax()))
+
+    fits = {mark: words.str.fullmatch(pattern) for mark, pattern in _PATTERNS.items()}
+    if (bad := ~(fits["."] | fits[","])).any():
+        raise ValueError(
+            f"Not a number: {first(bad)} ({count(np.isin(codes, bad.index[bad]).sum(), 'such cell')}"
+            f"). Correct it, mark it as missing with na={distinct[bad.idxmax()].strip()!r}, or "
+            "name the columns of numbers with value=."
+        )
+    marks = [mark for mark in request.decimal or ".," if fits[mark].all()]
+    if not marks:
+        clash = " but ".join(
+            f"{first(~fits[mark])} rules out {mark!r}" for mark in request.decimal or ".,"
+        )
+        raise ValueError(f"No one decimal mark fits: {clash}. Correct the cells or decimal=.")
+    mark = marks[0]
+    if len(marks) == 2 and (doubtful := words.str.contains("[.,]")).any():
+        # Every mark stands before exactly three digits. Only the file's style can tell.
+        kinds = [words.index[doubtful], words.index[~doubtful & (words != "0")]]
+        marked, bare = (np.isin(codes, k).reshape(frame.shape[1], -1).any(axis=1) for k in kinds)
+        commas, points = (words.str.contains(m, regex=False).any() for m in ",.")
+        thousands = commas and not points and separator == ","
+        decimals = not commas and separator != ";" and not (marked & bare).any()
+        if not (thousands or decimals):
+            raise ValueError(
+                f"{first(doubtful)} is ambiguous: its mark may set off decimals or thousands, and "
+                "no other cell tells. Name the decimal mark: decimal='.' or decimal=','."
+            )
+        if commas or separator != ",":
+            kind = "commas as thousands marks" if commas else "points as decimal marks"
+            request.note(f"Read {kind}, as in {first(doubtful)}; decimal=',' reverses that.")
+    if mark == "," and not request.decimal:
+        request.note("Read numbers with a decimal comma, and any points as thousands marks.")
+    words = words.str.replace(f"[{'.' if mark == ',' else ','}{_GROUPING}]", "", regex=True)
+    parsed = np.full(len(distinct), np.nan)
+    parsed[words.index] = _cast(words.str.replace(",", ".", regex=False))
+    return parsed[codes]
+
+
+def _check_units(words: pd.Series, codes: np.ndarray, names: pd.Index, request: Request) -> None:
+    """Allow one currency sign in a column, or a percent sign on all of its cells."""
+    if not words.str.contains(_UNIT).any():
+        return
+    units = words.str.extract(f"({_UNIT})", expand=False).fillna("")[words != "0"]
+    for name, column in zip(names, codes, strict=True):
+        found = set(units.reindex(np.unique(column)).dropna())
+        if len(found - {""}) > 1 or {"%", ""} <= found:
+            signs = " and ".join(sign or "plain numbers" for sign in sorted(found))
+            raise ValueError(f"Column {quote(name)} mixes {signs}. Write it in one unit.")
+    request.note(f"Dropped the sign {' '.join(sorted(set(units) - {''}))} from the numbers.")
+
+
+def mask_codes(values: np.ndarray, request: Request) -> np.ndarray:
+    """Blank infinities and the numbers named in `na`; refuse a likely code that is not named."""
+    named = [float(code) for code in items(request.na) if re.fullmatch(r"-?\d+(\.\d+)?", code)]
+    values = np.where(np.isfinite(values) & ~np.isin(values, named), values, np.nan)
+    if request.na is None:
+        for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
+            if extreme in _SENTINELS and not (values[values != extreme] / extreme > 0.5).any():
+                raise ValueError(
+                    f"The value {extreme:g} ({count((values == extreme).sum(), 'cell')}) lies far "
+                    "from all others and looks like a code for a missing value. If it is one, use "
+                    f"na='{extreme:g}'; if it is real, na='none'."
+                )
+    return values
