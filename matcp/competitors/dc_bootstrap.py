@@ -47,7 +47,6 @@ class Replicates:
         safe = model.size <= _LONGEST and largest <= _LARGEST
         self._single = _Workspace(model, double_cusum, np.float32) if safe else None
         self._bytes = np.full((math.ceil(model.size / 4) * 4, p), 127, np.int8)
-        self._counters = np.empty((2, p), np.int16)
 
     def draw(self, b: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows and factors of replicate `b`."""
@@ -90,13 +89,13 @@ class Replicates:
         """Bracket each column's mad by that of `gain * x`, rounded and clipped to a byte."""
         size, grid = len(x), self._bytes
         _round(x, gain, grid)
-        middles = _middles(grid, size, self._counters)
-        centre = middles >> 1
+        low, high = _middles(grid, size).astype(np.int16)
+        centre = (low + high) >> 1
         _fold(grid[:size], centre)
-        steps = _middles(grid, size, self._counters) / 2 + 128
-        slack = 1.1 + middles % 2 / 2  # Half a step each for a value, the median and `centre`.
-        clipped = np.abs(centre) + steps + (self._counters[0] + 128 - steps) > 125
-        unit = NORMAL_MAD / gain
+        near, far = _middles(grid, size) + 128.0
+        slack = 1.1 + (low + high) % 2 / 2  # Half a step each for a value, the median and `centre`.
+        steps, unit = (near + far) / 2, NORMAL_MAD / gain
+        clipped = np.abs(centre) + far > 125
         return (steps - slack) * unit, np.where(clipped, np.inf, (steps + slack) * unit)
 
 
@@ -104,9 +103,10 @@ class _Workspace:
     """Room for one replicate in one precision."""
 
     def __init__(self, model: NoiseModel, double_cusum: DoubleCusum, dtype: type) -> None:
-        self._rest, self._loadings = (np.array(a, dtype, order="C") for a in (model.rest, model.loadings))
-        self._double_cusum, self._dtype = double_cusum, dtype
         size, p = model.size, model.rest.shape[1]
+        self._double_cusum, self._dtype = double_cusum, dtype
+        self._rest: np.ndarray = np.array(model.rest, dtype, order="C")
+        self._loadings: np.ndarray = np.array(model.loadings, dtype, order="C")
         self.x: np.ndarray = np.empty((size, p), dtype)
         self._cusums: np.ndarray = np.empty((size // 2, p), dtype)
         n = np.arange(1, size, 2)
@@ -115,9 +115,11 @@ class _Workspace:
 
     def fill(self, rows: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Put a centred replicate in `x`; return its deviations and lag-one autocorrelations."""
-        sums: np.ndarray = np.zeros((3, self.x.shape[1]), self._dtype)
-        _assemble(self._rest, rows, factors.astype(self._dtype), self._loadings, self.x, sums)
-        return np.sqrt(sums[1] / len(rows)), sums[2] / np.where(sums[1] > 0, sums[1], 1)
+        shares = np.bincount(rows, minlength=len(self._rest)) / len(rows)
+        mean = shares.astype(self._dtype) @ self._rest
+        factors = (factors - factors.mean(axis=0)).astype(self._dtype)
+        squares, products = _assemble(self._rest, rows, factors, self._loadings, mean, self.x)
+        return np.sqrt(squares / len(rows)), products / np.where(squares > 0, squares, 1)
 
     def peak(self, high: np.ndarray, low: np.ndarray, enough: float) -> float:
         """Bound the statistic of `x` times any scales from `low` to `high`; exact when equal.
@@ -127,8 +129,19 @@ class _Workspace:
         f, cusums = self._double_cusum, self._cusums
         scales: np.ndarray = np.array([high, low, np.zeros(len(low))], self._dtype)
         bounds, totals = np.empty((2, len(cusums)))
-        _scan(self.x, scales, self._weights, self._levels, f.m * 1.0, f.top, f.all, cusums, bounds, totals)
-        first = bounds.argmax(keepdims=True)
+        _scan(
+            self.x,
+            scales,
+            self._weights,
+            self._levels,
+            f.m * 1.0,
+            f.top,
+            f.all,
+            cusums,
+            bounds,
+            totals,
+        )
+        first = [bounds.argmax()]
         if bounds[first[0]] < enough:
             return float(bounds[first[0]])
         best = f(cusums[first], totals[first])[0]
@@ -143,33 +156,27 @@ def _assemble(
     rows: np.ndarray,
     factors: np.ndarray,
     loadings: np.ndarray,
+    mean: np.ndarray,
     x: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Build and centre `x`; the zeroed `sums` get its means, squares and lag-one products."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Build a replicate less `mean` in `x`; return its sums of squares and of lag-one products."""
     size, p = x.shape
-    mean, squares, products = sums[0], sums[1], sums[2]
+    squares, products = np.zeros_like(mean), np.zeros_like(mean)
+    current, previous = np.zeros_like(mean), np.zeros_like(mean)
     for i in range(size):
-        row, source = x[i], rest[rows[i]]
+        row = np.uintp(rows[i])
         for j in range(p):
-            row[j] = source[j]
+            current[j] = rest[row, j] - mean[j]
         for k in range(len(loadings)):
             factor = factors[i, k]
             for j in range(p):
-                row[j] += factor * loadings[k, j]
+                current[j] += factor * loadings[k, j]
         for j in range(p):
-            mean[j] += row[j]
-    for j in range(p):
-        mean[j] /= size
-        x[0, j] -= mean[j]
-        squares[j] = x[0, j] * x[0, j]
-    for i in range(size - 1):
-        row, before = x[i + 1], x[i]
-        for j in range(p):
-            value = row[j] - mean[j]
-            row[j] = value
+            value = current[j]
             squares[j] += value * value
-            products[j] += value * before[j]
+            products[j] += value * previous[j]
+            x[i, j] = previous[j] = value
+    return squares, products
 
 
 @compiled(fastmath=True)
@@ -193,7 +200,8 @@ def _scan(
     zero, one, two = levels[0], levels[1], levels[2]
     for k in range(len(cusums)):
         row, now, following, weight = cusums[k], x[2 * k], x[2 * k + 1], weights[k]
-        total = over0 = over1 = over2 = peak = zero
+        total = over0 = over1 = over2 = zero
+        bits = np.int32(0)  # A maximum of floats vectorises only when taken over their bits.
         for j in range(len(row)):
             value = running[j] + now[j]
             running[j] = value + following[j]
@@ -202,15 +210,15 @@ def _scan(
             row[j] = a
             total += value * low[j]
             over0 += a
-            over1 += a - one if a > one else zero
-            over2 += a - two if a > two else zero
-            peak = a if a > peak else peak
-        bound = 0.0
+            over1 += max(a - one, zero)
+            over2 += max(a - two, zero)
+            bits = max(bits, np.float32(a).view(np.int32))
+        peak, bound = 1.000001 * np.int32(bits).view(np.float32), np.int64(0)
         for i in range(len(m)):
             most = min(min(over0, m[i] + over1), min(2 * m[i] + over2, m[i] * peak))
             value = top[i] * most - every[i] * total
-            bound = value if value > bound else bound
-        bounds[k], totals[k] = bound, total
+            bound = max(bound, np.float64(value).view(np.int64))
+        bounds[k], totals[k] = np.int64(bound).view(np.float64), total
 
 
 @compiled(fastmath=True)
@@ -230,28 +238,36 @@ def _fold(grid: np.ndarray, centre: np.ndarray) -> None:
 
 
 @compiled
-def _middles(grid: np.ndarray, size: int, counters: np.ndarray) -> np.ndarray:
-    """Return twice the median of each column's first `size` bytes, by bisection on counts.
+def _middles(grid: np.ndarray, size: int) -> np.ndarray:
+    """Return the lower and upper median of each column's first `size` bytes, by bisection.
 
-    Further rows, which pad `grid` to a multiple of four, hold 127. `counters[0]` is left holding
-    the upper of the two middle values.
+    Further rows, which pad `grid` to a multiple of four, hold 127.
     """
     p = grid.shape[1]
-    found, count = counters[0], counters[1]
-    trial, twice = np.empty(p, np.int8), np.zeros(p, np.int16)
-    for rank in ((size - 1) // 2, size // 2):
+    middles, trial, part = np.empty((2, p), np.int8), np.empty(p, np.int8), np.zeros(p, np.uint8)
+    count, reached = np.zeros(p, np.int16), np.empty(p, np.int16)  # Values up to the lower median.
+    for j in range(p):
+        middles[0, j], middles[1, j], reached[j] = -128, 127, size
+    for bit in range(8):
         for j in range(p):
-            found[j] = -128
-        for bit in range(7, -1, -1):
-            for j in range(p):
-                trial[j], count[j] = found[j] + (1 << bit), 0
-            for i in range(0, len(grid), 4):
-                a, b, c, d = grid[i], grid[i + 1], grid[i + 2], grid[i + 3]
+            trial[j], count[j] = middles[0, j] + (128 >> bit), 0
+        for start in range(0, len(grid), 252):  # Counts of one byte fill a vector register best.
+            for i in range(start, min(start + 252, len(grid)), 4):
                 for j in range(p):
                     t = trial[j]
-                    count[j] += np.int8((a[j] < t) + (b[j] < t) + (c[j] < t) + (d[j] < t))
+                    below = (grid[i, j] < t) + (grid[i + 1, j] < t)
+                    part[j] += below + (grid[i + 2, j] < t) + (grid[i + 3, j] < t)
             for j in range(p):
-                found[j] = trial[j] if count[j] <= rank else found[j]
+                count[j], part[j] = count[j] + part[j], 0
         for j in range(p):
-            twice[j] += found[j]
-    return twice
+            short = count[j] <= np.int16((size - 1) // 2)
+            middles[0, j] = trial[j] if short else middles[0, j]
+            reached[j] = reached[j] if short else count[j]
+    for i in range(size):
+        for j in range(p):
+            value = grid[i, j] if grid[i, j] > middles[0, j] else np.int8(127)
+            middles[1, j] = min(middles[1, j], value)
+    for j in range(p):
+        if reached[j] > size // 2:
+            middles[1, j] = middles[0, j]
+    return middles

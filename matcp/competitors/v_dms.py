@@ -112,7 +112,7 @@ def _cusums(
             running[j] += z[i, j] - mean[j]
             square = weight * running[j] ** 2 / energy[j]
             total += square
-            peak = square if square > peak else peak
+            peak = max(peak, square)
         peaks[i] = math.sqrt(peak)
     return total
 

@@ -26,25 +26,27 @@ def lzzl(
 ) -> Verdict:
     """Test for a change in mean; `s0` defaults to half the number of series.
 
-    The statistic and location are those of the norm with the smallest p-value. A run that stops
-    early, which it does only to accept, picks that norm from the draws made so far.
+    The statistic and location are those of the norm with the smallest p-value. A run that accepts
+    early picks that norm from the draws made so far.
     """
     values = varying(checked(x, nu, alpha, n_boot))
     size, p = values.shape
     cusums = Studentised(values, nu, max(1, p // 2) if s0 is None else integer("s0", s0, 1, p))
     path = cusums.path()
-    statistics, above, boot = path.max(axis=0), np.zeros(6, int), []
+    statistics, above, batches = path.max(axis=0), np.zeros(6, int), []
     for e in multipliers(rng, n_boot, size):
+        batches.append(Draws(cusums, e))
+        above += (batches[-1].maxima(statistics) > statistics).sum(axis=0)
         if early_stop and above.min() / (n_boot + 1) > alpha:
-            pvalue = math.nan  # The adjusted p-value is at least the smallest single one.
             break
-        boot.append(cusums.replicates(e))
-        above += (boot[-1] > statistics).sum(axis=0)
-    else:
-        pvalue = low_cost_bootstrap(statistics, np.concatenate(boot))
     best = above.argmin()
-    location = int(nu + path[:, best].argmax())
-    return Verdict(bool(pvalue <= alpha), pvalue, float(statistics[best]), location)
+    statistic, location = float(statistics[best]), int(nu + path[:, best].argmax())
+    least = max(1, above[best]) / (n_boot + 1)  # The p-value lies from this to six times this.
+    if early_stop and not least <= alpha < 6.000001 * least:
+        return Verdict(bool(least <= alpha), math.nan, statistic, location)
+    boot = np.concatenate([batch.maxima(np.zeros(6)) for batch in batches])
+    pvalue = low_cost_bootstrap(statistics, boot)
+    return Verdict(bool(pvalue <= alpha), pvalue, statistic, location)
 
 
 class Studentised:
@@ -60,49 +62,10 @@ class Studentised:
 
     def path(self) -> np.ndarray:
         """Return the six norms at n = nu, ..., N - nu."""
-        return self._norms(self.partial * self.inverse)
+        return self.norms(self.partial * self.inverse)
 
-    def replicates(self, e: np.ndarray) -> np.ndarray:
-        """Return each norm's maximum over time for (draws, N) multipliers, as (draws, 6).
-
-        The s0 largest are selected only at the few times where a bound on a norm is highest, and
-        then wherever a bound still exceeds the record.
-        """
-        size, nu = len(self.z), self.nu
-        sums = e.cumsum(axis=1)
-        before = sums[:, self.n - 1] / self.n  # The mean multiplier on each side of n.
-        after = (sums[:, -1:] - sums[:, self.n - 1]) / (size - self.n)
-        share = self.n / size
-        bounds = np.empty((len(e), len(self.n), 6))
-        _bounds(
-            self.partial,
-            self.inverse,
-            np.ascontiguousarray(e[:, nu - 1 : size - nu]),
-            (1 - share) * before + share * after,
-            share,
-            e[:, :nu] @ self.z[:nu],
-            e @ self.z,
-            np.empty(len(e)),
-            self.s0,
-            bounds,
-        )
-        best = np.zeros((len(e), 6))
-        best[:, 5] = bounds[:, :, 5].max(axis=1)
-        powers = bounds[:, :, :5]
-        wanted = np.zeros(bounds.shape[:2], bool)
-        np.put_along_axis(wanted, powers.argmax(axis=1), True, axis=1)
-        for _ in range(2):
-            b, k = np.nonzero(wanted)
-            for at in range(0, len(b), 256):
-                draw, time = b[at : at + 256], k[at : at + 256]
-                left = np.arange(size) < self.n[time, None]
-                weights = e[draw] - np.where(left, before[draw, time, None], after[draw, time, None])
-                weights *= left - share[time, None]
-                np.maximum.at(best, draw, self._norms(weights @ self.z * self.inverse[time]))
-            wanted = ~wanted & (powers > best[:, None, :5] ** ORDERS).any(axis=2)
-        return best
-
-    def _norms(self, rows: np.ndarray) -> np.ndarray:
+    def norms(self, rows: np.ndarray) -> np.ndarray:
+        """Return the six norms of each row."""
         top = np.ascontiguousarray(np.partition(np.abs(rows), -self.s0, axis=1)[:, -self.s0 :])
         norms, power = np.empty((len(rows), 6)), np.ones_like(top)
         for order in ORDERS:
@@ -110,6 +73,56 @@ class Studentised:
             norms[:, order - 1] = power.sum(axis=1) ** (1 / order)
         norms[:, 5] = top.max(axis=1)
         return norms
+
+
+class Draws:
+    """The bootstrap CUSUMs for (draws, N) multipliers `e`, known at first by cheap bounds."""
+
+    def __init__(self, cusums: Studentised, e: np.ndarray) -> None:
+        z, n, nu, size = cusums.z, cusums.n, cusums.nu, len(cusums.z)
+        self._cusums, self._e, sums = cusums, e, e.cumsum(axis=1)
+        left = np.ascontiguousarray(sums[:, nu - 1 : size - nu])
+        self._before, self._after = (
+            left / n,
+            (sums[:, -1:] - left) / (size - n),
+        )  # Mean multipliers.
+        self._bounds = np.empty((len(e), 6, len(n)))
+        _bounds(
+            cusums.partial,
+            cusums.inverse,
+            np.ascontiguousarray(e[:, nu - 1 : size - nu]),
+            self._before + n / size * (self._after - self._before),
+            n / size,
+            e[:, :nu] @ z[:nu],
+            e @ z,
+            cusums.s0,
+            self._bounds,
+        )
+
+    def maxima(self, floor: np.ndarray) -> np.ndarray:
+        """Return each norm's maximum over time, or its `floor` if that is larger, as (draws, 6).
+
+        The s0 largest are selected only at the times where a bound on a norm is highest, and
+        then wherever a bound still exceeds the record.
+        """
+        best, powers = np.tile(floor, (len(self._e), 1)), self._bounds[:, :5]
+        best[:, 5] = np.maximum(floor[5], self._bounds[:, 5].max(axis=1))
+        highest = (powers == powers.max(axis=2, keepdims=True)).any(axis=1)
+        for candidates in highest, ~highest:
+            draws, times = np.nonzero(
+                candidates & (powers > (best[:, :5] ** ORDERS)[:, :, None]).any(axis=1)
+            )
+            for at in range(0, len(draws), 256):
+                b, k = draws[at : at + 256], times[at : at + 256]
+                np.maximum.at(best, b, self._exact(b, k))
+        return best
+
+    def _exact(self, b: np.ndarray, k: np.ndarray) -> np.ndarray:
+        cusums, size = self._cusums, len(self._cusums.z)
+        n = cusums.n[k, None]
+        left = np.arange(size) < n
+        weights = self._e[b] - np.where(left, self._before[b, k, None], self._after[b, k, None])
+        return cusums.norms((weights * (left - n / size)) @ cusums.z * cusums.inverse[k])
 
 
 @compiled(fastmath=True)
@@ -121,39 +134,39 @@ def _bounds(
     share: np.ndarray,
     running: np.ndarray,
     whole: np.ndarray,
-    levels: np.ndarray,
     s0: int,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` (draws, times, 6) with bounds on the five top-s0 power sums, and the maximum.
+    """Fill `out` (draws, 6, times) with bounds on the five top-s0 power sums, and the maximum.
 
     For any t, the s0 largest a^q sum to at most sum(max(a, t)^q) - (p - s0) t^q, with equality
     when s0 values exceed t. Each draw's t follows that point through time.
     """
     times, p = partial.shape
+    levels = np.empty(len(e))
     for group in range(0, len(e), 4):  # Four draws share each row while it is in the cache.
         for k in range(times):
             earlier = max(k - 1, 0)
             for b in range(group, min(group + 4, len(e))):
                 t = levels[b] if k else 0.25
                 multiplier, h, fraction = e[b, k], centring[b, k], share[k]
-                s1 = s2 = s3 = s4 = s5 = peak = 0.0
-                count = 0
+                s1 = s2 = s3 = s4 = s5 = 0.0
+                count, peak = 0, np.int64(0)
                 for j in range(p):
                     value = running[b, j] + multiplier * (partial[k, j] - partial[earlier, j])
                     running[b, j] = value
                     a = abs(value - fraction * whole[b, j] - h * partial[k, j]) * inverse[k, j]
-                    peak = a if a > peak else peak
+                    peak = max(peak, np.float64(a).view(np.int64))  # As bits, it vectorises.
                     count += a > t
-                    a = a if a > t else t
+                    a = max(a, t)
                     square = a * a
                     cube = square * a
                     s1, s2, s3 = s1 + a, s2 + square, s3 + cube
                     s4, s5 = s4 + square * square, s5 + cube * square
                 excess = (p - s0) * t
                 for order, total in enumerate((s1, s2, s3, s4, s5)):
-                    out[b, k, order] = total - excess
+                    out[b, order, k] = total - excess
                     excess *= t
-                out[b, k, 5] = peak
+                out[b, 5, k] = np.int64(peak).view(np.float64)
                 step = 0.8 * (count - s0) / p
                 levels[b] = t * (1 + step) / (1 - step)
