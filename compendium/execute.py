@@ -5,7 +5,6 @@ import ast
 import json
 import logging
 import os
-import re
 import sys
 import tempfile
 import time
@@ -17,9 +16,11 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from nbconvert.filters import strip_ansi
 from nbformat import NotebookNode
 
-from compendium import pages, records
+from compendium import depends, pages, records
 
 
 def defaults(notebook: NotebookNode) -> dict[str, Any]:
@@ -32,11 +33,8 @@ def defaults(notebook: NotebookNode) -> dict[str, Any]:
     return values
 
 
-def typed(name: str, text: str, known: Mapping[str, Any]) -> Any:
+def typed(name: str, text: str, default: Any) -> Any:
     """Read a parameter's text as the type of its default; any literal suits a default of None."""
-    if name not in known:
-        raise ValueError(f"There is no parameter {name!r}; choose from {', '.join(known)}.")
-    default = known[name]
     if isinstance(default, str):
         return text
     words = {"true": True, "false": False, "none": None}
@@ -52,11 +50,22 @@ def typed(name: str, text: str, known: Mapping[str, Any]) -> Any:
     return value
 
 
+def resolve(given: Mapping[str, str], known: Mapping[str, Any]) -> dict[str, Any]:
+    """Return typed parameters. A name may be in upper case, as make's variables are."""
+    parameters = {}
+    for spelt, text in given.items():
+        name = spelt if spelt in known else spelt.lower()
+        if name not in known:
+            raise ValueError(f"There is no parameter {spelt!r}; choose from {', '.join(known)}.")
+        parameters[name] = typed(name, text, known[name])
+    return parameters
+
+
 def scrub(value: Any) -> Any:
     """Replace this machine's folders in every string of a notebook, in place."""
     if isinstance(value, str):
-        for folder, name in ((sys.prefix, "<python>/"), (Path.cwd(), ""), (Path.home(), "~/")):
-            value = re.sub(rf"(?<![\w/.+]){re.escape(f'{folder}{os.sep}')}", name, value)
+        for folder, name in ((sys.prefix, "<python>"), (Path.cwd(), "."), (Path.home(), "~")):
+            value = records.folder_pattern(folder).sub(name, value)
     elif isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             value[key] = scrub(item)
@@ -67,7 +76,9 @@ def _run(source: Path, parameters: dict[str, Any]) -> NotebookNode:
     """Execute on a kernel of this interpreter, whatever kernels the user has installed."""
     with tempfile.TemporaryDirectory() as scratch:
         launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        spec = {"argv": [*launch, "--log-level=ERROR"], "language": "python", "display_name": ""}
+        # What is written to sys.__stderr__, such as progress, goes to the terminal, not the page.
+        launch += ["--IPKernelApp.capture_fd_output=False", "--log-level=ERROR"]
+        spec = {"argv": launch, "language": "python", "env": {records.RUNNING: source.stem}}
         records.write_text(Path(scratch, "python3", "kernel.json"), json.dumps(spec))
 
         class Manager(AsyncKernelManager):
@@ -103,27 +114,35 @@ def _tidy(notebook: NotebookNode) -> None:
 
 def execute(source: Path, profile: str, output_dir: Path, given: Mapping[str, str]) -> float:
     """Write the executed notebook, its page and its record; return the run time in seconds."""
-    known = defaults(nbformat.read(source, as_version=4))
+    started, name = time.time(), source.stem
+    original = nbformat.read(source, as_version=4)
     texts = {"profile": profile, "output_dir": output_dir.as_posix(), **given}
-    parameters = {name: typed(name, text, known) for name, text in texts.items()}
-    folder, name = output_dir / "notebooks", source.stem
-    if folder.resolve() == source.parent.resolve():
-        raise ValueError(f"The run would replace {source}; choose another output folder.")
-    for suffix in ("ipynb", "html", "json"):
-        (folder / f"{name}.{suffix}").unlink(missing_ok=True)
-    records.discard_exhibits(output_dir / "paper_figures", name)
+    parameters = resolve(texts, defaults(original))
+    folder, figures = output_dir / "notebooks", output_dir / "paper_figures"
+    if folder.resolve() in (source.parent.resolve(), Path("notebooks").resolve()):
+        raise ValueError(
+            f"The run would write among the sources in {folder}; choose another folder."
+        )
+    inputs = depends.library_files(original)
+    code = depends.fingerprint([source, *inputs])
+    records.discard_run(folder, figures, name)
+    (output_dir / f"{name}.log").unlink(missing_ok=True)
 
-    start = time.perf_counter()
     notebook = _run(source, parameters)
-    seconds = time.perf_counter() - start
+    seconds = time.time() - started
 
     _tidy(notebook)
-    title, summary = pages.heading(notebook)
-    record = {"title": title, "summary": summary, "parameters": scrub(parameters)}
+    pages.relink(notebook, source.parent, folder)
+    title, summary = pages.heading(original)
+    record = {"title": title, "summary": summary, "parameters": scrub(parameters), "code": code}
     record |= {"seconds": round(seconds, 1), "versions": records.versions()}
-    records.write_text(folder / f"{name}.html", pages.notebook_page(notebook))
-    records.save(folder / f"{name}.json", record)
-    records.write_text(folder / f"{name}.ipynb", nbformat.writes(notebook) + "\n")  # Make's target.
+    target = folder / f"{name}.ipynb"
+    outputs = [figures / file for file in records.exhibit_files(records.exhibits_of(figures, name))]
+    outputs += [target.with_suffix(".html"), target.with_suffix(".json")]
+    rules = depends.make_rules(target, inputs, outputs)
+    records.write_text(output_dir / ".make" / f"{name}.d", rules)
+    pages.save_run(folder, name, notebook, record, index="../index.html")
+    os.utime(target, (started, started))  # So that make notices a file edited during the run.
     return seconds
 
 
@@ -132,14 +151,27 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("notebook", type=Path)
     parser.add_argument("--profile", choices=("quick", "paper"), default="quick")
     parser.add_argument("--output-dir", type=Path, help="default: build/PROFILE")
-    parser.add_argument("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"))
-    options = parser.parse_args(arguments)
+    parser.add_argument("-p", nargs=2, metavar=("NAME", "VALUE"), help="set a parameter")
+    words, given = list(sys.argv[1:] if arguments is None else arguments), {}
+    while "-p" in words[:-2]:  # By hand, since argparse takes a value such as "-x" for an option.
+        at = words.index("-p")
+        given[words[at + 1]] = words[at + 2]
+        del words[at : at + 3]
+    options = parser.parse_args(words)
     output_dir = options.output_dir or Path("build", options.profile)
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
-        seconds = execute(options.notebook, options.profile, output_dir, dict(options.p))
-    except (ValueError, OSError, papermill.PapermillExecutionError) as error:
-        sys.exit(f"{options.notebook}: {error}")
+        seconds = execute(options.notebook, options.profile, output_dir, given)
+    except papermill.PapermillExecutionError as error:
+        # The traceback goes to a file, so that the message about bad input is not lost in it.
+        log = output_dir / f"{options.notebook.stem}.log"
+        records.write_text(log, strip_ansi("\n".join(error.traceback)) + "\n")
+        message = f"{error.ename}: {error.evalue}\nThe traceback is in {log}"
+        parser.exit(2, f"{options.notebook} failed. {message}\n")
+    except (ValueError, SyntaxError, OSError, DeadKernelError) as error:
+        parser.exit(2, f"{options.notebook}: {error}\n")
+    except KeyboardInterrupt:
+        parser.exit(130, f"{options.notebook}: interrupted. The same command resumes.\n")
     print(f"{options.notebook.stem}: done in {pages.duration(seconds)}")
 
 

@@ -1,6 +1,7 @@
 """Save a notebook's tables and figures with their provenance, and show them."""
 
 import html
+import io
 import json
 import os
 import re
@@ -11,6 +12,7 @@ from typing import Any
 
 import matplotlib
 import pandas as pd
+import PIL.Image
 from IPython.display import HTML, Image, Markdown, display
 from matplotlib.figure import Figure
 
@@ -66,7 +68,7 @@ class Exhibits:
         self.folder = Path(output_dir) / "paper_figures"
         self._kinds: dict[str, str] = {}
         self._provenance: Record = {
-            "notebook": notebook,
+            "notebook": os.environ.get(records.RUNNING, notebook),  # Right in a copy, too.
             "synthetic": bool(synthetic),
             "parameters": dict(parameters or {}),
             "seed": seed,
@@ -107,7 +109,7 @@ class Exhibits:
         record["options"] = json.loads(records.to_json(options))
         render(name, record, self.folder, self.folder)
         records.save(self.folder / f"{name}.json", record)
-        display(Image((self.folder / f"{name}.png").read_bytes(), alt=record["caption"]))
+        display(Image(_compact(self.folder / f"{name}.png"), alt=record["caption"]))
         display(HTML(_caption(name, record)))
 
     def _record(
@@ -137,12 +139,22 @@ class Exhibits:
             data[key] = {"file": file, "columns": columns}
         return {
             "kind": kind,
+            "position": list(self._kinds).index(name),
             "caption": f"[{SYNTHETIC}] {caption}" if synthetic else caption,
             **self._provenance,
             "files": [f"{name}.{suffix}" for suffix in suffixes]
             + [f"{stem}.csv" for stem in stems.values()],
             "data": data,
         }
+
+
+def _compact(png: Path) -> bytes:
+    """A copy in 256 colours, a third of the size, since a notebook and its page both embed it."""
+    copy = io.BytesIO()
+    with PIL.Image.open(png) as image:
+        palette = image.convert("RGB").quantize(method=PIL.Image.Quantize.MAXCOVERAGE)
+    palette.save(copy, "png", optimize=True)
+    return copy.getvalue()
 
 
 def _caption(name: str, record: Record) -> str:

@@ -1,7 +1,10 @@
 """Versioned JSON records of exhibits and notebook runs."""
 
 import json
+import os
 import platform
+import re
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,6 +14,7 @@ from matcp.files import atomic
 
 FORMAT = 1
 SYNTHETIC = "synthetic data"
+RUNNING = "MATCP_NOTEBOOK"  # The environment variable that tells a kernel its notebook's name.
 Record = dict[str, Any]
 
 
@@ -52,19 +56,35 @@ def load(path: Path) -> Record:
 
 def load_all(folder: Path) -> dict[str, Record]:
     """Read the records in a folder, by name."""
-    return {path.stem: load(path) for path in sorted(folder.glob("[!.]*.json"))}
+    found = {}
+    for path in sorted(folder.glob("[!.]*.json")):
+        with suppress(FileNotFoundError):  # Another notebook may be discarding its own just now.
+            found[path.stem] = load(path)
+    return found
 
 
-def discard_exhibits(folder: Path, notebook: str) -> None:
-    """Delete every file that a notebook's exhibits left in a folder."""
-    for path in folder.glob("[!.]*.json"):
-        try:
-            record = load(path)
-        except FileNotFoundError:  # Another notebook is discarding its own at this moment.
-            continue
-        if record["notebook"] == notebook:
-            for name in [*record["files"], path.name]:
-                (folder / name).unlink(missing_ok=True)
+def exhibits_of(folder: Path, notebook: str) -> dict[str, Record]:
+    """Read the records of one notebook's exhibits."""
+    return {name: r for name, r in load_all(folder).items() if r["notebook"] == notebook}
+
+
+def exhibit_files(exhibits: dict[str, Record]) -> list[str]:
+    """Return the names of the files that make up these exhibits, each record after its data."""
+    return [file for name, r in exhibits.items() for file in (*r["files"], f"{name}.json")]
+
+
+def discard_run(notebooks: Path, figures: Path, name: str) -> None:
+    """Delete an executed notebook and its exhibits."""
+    for suffix in ("ipynb", "html", "json"):
+        (notebooks / f"{name}.{suffix}").unlink(missing_ok=True)
+    for file in exhibit_files(exhibits_of(figures, name)):
+        (figures / file).unlink(missing_ok=True)
+
+
+def folder_pattern(*folders: str | os.PathLike[str]) -> re.Pattern[str]:
+    """Match one of these folders where it starts a path, not inside an address or an image."""
+    names = "|".join(re.escape(str(folder)) for folder in folders)
+    return re.compile(rf"(?<![\w/.+:<-])(?:{names})(?![\w.+-])(?<!/)")
 
 
 def versions() -> dict[str, str]:

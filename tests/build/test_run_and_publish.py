@@ -1,0 +1,193 @@
+"""A small notebook through the real machinery: make, a kernel, the index and publication."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from checkouts import ROOT, Checkout, notebook
+
+from compendium import execute, index, pages, publish, records
+
+DRAWING = """
+from matplotlib.figure import Figure
+def line(frame):
+    figure = Figure(figsize=(2, 1))
+    figure.subplots().plot(frame["x"])
+    return figure
+"""
+CODE = """
+import os, sys
+import pandas as pd
+from compendium.exhibits import Exhibits, say
+from drawing import line
+ex = Exhibits(output_dir, "the name before copying", seed=3)
+frame = pd.DataFrame({"x": [1.5, power_reps + 1]})
+ex.table("values", frame, caption="a < b")
+ex.figure("line", line, frame, caption="A line")
+print(os.path.join(os.getcwd(), "data"), sys.prefix, profile)
+"""
+TEXT = r"$\alpha_i < 1$, [the docs](../docs/make.md), [itself](01_small.ipynb)"
+RUN = Path("build/paper")
+SETTINGS = ("all", "PROFILE=paper", "POWER_REPS=4")
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    checkout = Checkout(tmp_path_factory.mktemp("built"))
+    shutil.copytree(ROOT / "compendium", checkout.root / "compendium")
+    checkout.write("matcp/__init__.py", '__version__ = "0"')
+    for name in ("matcp/files.py", "matcp/style.py"):
+        shutil.copy(ROOT / name, checkout.root / name)
+    checkout.write("drawing.py", DRAWING)
+    checkout.write("unused.py", "")
+    checkout.write("docs/make.md", "")
+    source = notebook("power_reps = 0", CODE, TEXT)
+    checkout.write("notebooks/01_small.ipynb", nbformat.writes(source))
+    stale = {"format": 1, "notebook": "01_small", "files": ["old.csv"]}
+    checkout.write("build/paper/paper_figures/old.json", json.dumps(stale))
+    checkout.write("build/paper/paper_figures/old.csv", "")
+    checkout.write("build/paper/studies/size/a.1.parquet", "first")
+    checkout.make(*SETTINGS)
+    return checkout
+
+
+@pytest.fixture
+def copy(built, tmp_path, monkeypatch):
+    """A private copy of the built checkout, as the working directory."""
+    checkout = Checkout(tmp_path)
+    shutil.copytree(built.root, checkout.root, dirs_exist_ok=True)
+    monkeypatch.chdir(checkout.root)
+    monkeypatch.syspath_prepend(checkout.root)
+    return checkout
+
+
+def assert_links_work(page):
+    links = re.findall(r'(?:href|src)="(?!#|data:)([^"]*)"', page.read_text())
+    assert links
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_a_run_has_typed_parameters_fresh_exhibits_and_no_machine_paths(copy):
+    assert (RUN / "paper_figures/values.csv").read_text() == "x\n1.5\n5.0\n"
+    assert not list(RUN.glob("paper_figures/old.*"))
+    executed = nbformat.read(RUN / "notebooks/01_small.ipynb", as_version=4)
+    nbformat.validate(executed)
+    assert executed.cells[-1].outputs[-1].text == "./data <python> paper\n"
+    assert records.load(RUN / "notebooks/01_small.json")["seconds"] > 0
+
+
+def test_pages_need_no_network_and_their_links_work(copy):
+    page = (RUN / "notebooks/01_small.html").read_text()
+    assert "<msub>" in page and "data:image/png" in page and "<script" not in page
+    assert "a &lt; b" in (RUN / "index.html").read_text()
+    assert_links_work(RUN / "notebooks/01_small.html")
+    assert_links_work(RUN / "index.html")
+
+
+@pytest.mark.parametrize(
+    ("change", "stale"),
+    [
+        (lambda: Path("unused.py").touch(), False),
+        (lambda: Path("drawing.py").touch(), True),
+        (lambda: Path("drawing.py").unlink(), True),
+        (lambda: Path("compendium/tables.py").touch(), True),
+        (lambda: (RUN / "paper_figures/line.pdf").unlink(), True),
+    ],
+)
+def test_make_follows_imports_and_outputs(copy, change, stale):
+    change()
+    assert ("compendium.execute" in copy.make("-n", *SETTINGS)) == stale
+
+
+@pytest.mark.slow
+def test_a_failure_leaves_a_message_and_no_output(copy):
+    failing = notebook("power_reps = 0", "raise ValueError('Give more data.')")
+    copy.write("notebooks/01_small.ipynb", nbformat.writes(failing))
+    assert "ValueError: Give more data." in copy.make(*SETTINGS, fails=True)
+    assert "Traceback" in (RUN / "01_small.log").read_text()
+    assert not [*RUN.glob("notebooks/*"), *RUN.glob("paper_figures/*")]
+
+
+def test_the_output_of_a_removed_notebook_goes(copy):
+    index.main([str(RUN), "--keep", "02_renamed"])
+    assert not [*RUN.glob("notebooks/*"), *RUN.glob("paper_figures/*")]
+
+
+def test_publish_then_redraw_and_restore(copy, capsys):
+    copy.write("paper_figures/replications/size/a.0.parquet", "superseded")
+    publish.main(["copy"])
+    assert capsys.readouterr().err == ""
+    assert_links_work(Path("notebooks/executed/index.html"))
+    assert_links_work(Path("notebooks/executed/01_small.html"))
+
+    shutil.rmtree("build")
+    publish.main(["redraw"])
+    for name in ("line.pdf", "line.png"):
+        assert Path("build/figures", name).read_bytes() == Path("paper_figures", name).read_bytes()
+    publish.main(["restore"])
+    assert [path.read_text() for path in RUN.glob("studies/size/*")] == ["first"]
+
+
+def test_only_leaves_other_published_notebooks_alone(copy, capsys):
+    copy.write("notebooks/02_other.ipynb", "")
+    other = {"format": 1, "notebook": "02_other", "files": [], "kind": "table", "position": 0}
+    copy.write("paper_figures/other.json", json.dumps(other))
+    with pytest.raises(ValueError, match="no finished run of 02_other"):
+        publish.publish(RUN)
+    with pytest.raises(ValueError, match="no notebook 01_smal"):
+        publish.publish(RUN, ["01_smal"])
+    copy.write("drawing.py", DRAWING + "# edited")
+    publish.publish(RUN, ["01_small"])
+    assert set(records.load_all(Path("paper_figures"))) == {"other", "line", "values"}
+    assert "changed since its run" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("notebooks/01_small.json", '"paper"', '"quick"', "quick run"),
+        ("notebooks/01_small.json", '"power_reps": 4', '"taxi": "demo"', "synthetic"),
+        ("paper_figures/line.json", '"synthetic": false', '"synthetic": true', "synthetic"),
+        ("paper_figures/line.json", '"format": 1', '"format": 2', "format 2"),
+        ("paper_figures/values.csv", "1.5", "{here}/file", "machine's folder"),
+    ],
+)
+def test_publish_refuses_before_it_copies(copy, file, old, new, message):
+    (RUN / file).write_text((RUN / file).read_text().replace(old, new.format(here=Path.cwd())))
+    with pytest.raises(ValueError, match=message):
+        publish.publish(RUN)
+    assert not Path("paper_figures").exists() and not Path("notebooks/executed").exists()
+
+
+def test_parameters_take_the_type_of_their_default():
+    known = {"row": "", "fast": True, "sizes": (1,), "alpha": 0.05, "nu": None, "n": 1}
+    given = {"ROW": "007", "fast": "false", "sizes": "[1,2]", "alpha": "1", "nu": "30"}
+    found = execute.resolve(given, known)
+    assert repr(found) == repr(
+        {"row": "007", "fast": False, "sizes": [1, 2], "alpha": 1.0, "nu": 30}
+    )
+    with pytest.raises(ValueError, match="no parameter 'COLUM'"):
+        execute.resolve({"COLUM": "a"}, known)
+    for text in ("many", "2.5", "true"):
+        with pytest.raises(ValueError, match="n takes a value like 1"):
+            execute.resolve({"n": text}, known)
+
+
+def test_a_run_cannot_overwrite_its_source(copy, capsys):
+    with pytest.raises(SystemExit):
+        execute.main(["notebooks/01_small.ipynb", "--output-dir", ".", "-p", "profile", "-x,y"])
+    assert "among the sources" in capsys.readouterr().err
+    assert Path("notebooks/01_small.ipynb").exists()
+
+
+def test_scrubbing_spares_addresses_and_images():
+    texts = [f"https://example.org{Path.home()}/a", f"AAA+{Path.home()}/AAA", f"{Path.home()}s/a"]
+    assert execute.scrub(list(texts)) == texts
+
+
+def test_formulas_keep_their_signs_as_text():
+    page = pages.markdown(r"$a<b$ and $\text{<b>}$ and $x^$")
+    assert "<b>" not in page and "<code>x^</code>" in page
