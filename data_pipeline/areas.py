@@ -1,6 +1,5 @@
 """Study areas: named groups of taxi zones."""
 
-import csv
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from data_pipeline.errors import DataError
-from data_pipeline.text import sniff
+from data_pipeline.text import rows
 
 Areas = Mapping[str, Sequence[int]]
 
@@ -66,22 +65,17 @@ def read_areas(path: str | Path) -> Areas:
     """Read a CSV file with the columns `zone` and `area`. Areas keep the order of the file."""
     areas: dict[str, list[int]] = {}
     try:
-        layout = sniff(Path(path), _COLUMNS)
-        lines = Path(path).read_text(encoding=layout.encoding).split("\n")[layout.skip :]
-        rows = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
-        for row in rows:
-            if not any(cells := [" ".join(cell.split()) for cell in row]):
-                continue
-            zone, area = ((cells + [""] * layout.width)[i] for i in layout.columns)
-            if not (area and re.fullmatch(r"\d+([.,]0+)?", zone)) or any(cells[layout.width :]):
+        for line, cells in rows(Path(path), _COLUMNS):
+            zone, area = (" ".join(cell.split()) for cell in cells)
+            if re.search("[\x00-\x1f\ufffd]", area):
+                raise DataError(f"line {line} is not plain UTF-8 text. Save the file as CSV UTF-8.")
+            if not (area and (number := re.fullmatch(r"(\d+)([.,]0+)?", zone))):
                 raise DataError(
-                    f"line {layout.skip + rows.line_num} reads {layout.delimiter.join(row)!r}. "
-                    "Give each line one zone number and one area name."
+                    f"line {line} has zone {zone!r} and area {area!r}. Give each line a zone "
+                    "number and an area name."
                 )
-            areas.setdefault(area, []).append(int(re.split("[.,]", zone)[0]))
+            areas.setdefault(area, []).append(int(number[1]))
         membership(areas, ZONES)
-    except UnicodeError as error:
-        raise DataError(f"{path} is not UTF-8 text. Save it as CSV UTF-8.") from error
-    except (OSError, csv.Error, DataError) as error:
+    except (OSError, EOFError, DataError) as error:
         raise DataError(f"Cannot read areas from {path}: {error}") from error
     return areas

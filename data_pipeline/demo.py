@@ -53,7 +53,7 @@ def intensity(dates: pd.DatetimeIndex) -> np.ndarray:
     rate = np.where(dates.day_of_week < 5, 1, 0.6)[:, None, None] * level[:, None] * profile
     for planted in BREAKS:
         rows = np.concatenate([zones[area] for area in planted.areas])
-        rate[np.ix_(dates >= planted.date, rows, planted.hours)] *= planted.factor
+        rate[np.ix_(dates >= planted.date, rows, np.array(planted.hours))] *= planted.factor
     return rate
 
 

@@ -1,15 +1,16 @@
-"""Find the header of a delimited text file, however it was saved."""
+"""Stream a few columns of a delimited text file, however it was saved."""
 
 import codecs
 import csv
 import gzip
+import itertools
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from data_pipeline.errors import DataError
 
+_HEADER_WITHIN = 50  # Lines.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -17,17 +18,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How to read a table, and where the wanted columns are."""
-
-    encoding: str
-    delimiter: str
-    skip: int  # Lines down to the header, itself included.
-    width: int
-    columns: tuple[int, ...]
 
 
 def locate(header: Iterable[str], wanted: Sequence[Sequence[str]]) -> tuple[int, ...] | None:
@@ -48,15 +38,36 @@ def locate(header: Iterable[str], wanted: Sequence[Sequence[str]]) -> tuple[int,
     return tuple(keys.index(hit[0]) for hit in hits)
 
 
-def sniff(path: Path, wanted: Sequence[Sequence[str]]) -> Layout:
-    """Find the first line that names all wanted columns. Text with no byte-order mark is UTF-8."""
-    with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-        start = file.read(2**16)
+def rows(path: Path, wanted: Sequence[Sequence[str]]) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the wanted cells of each row below the header that is not blank.
+
+    Text with no byte-order mark is UTF-8, and bytes that do not fit become U+FFFD.
+    """
+    opener = gzip.open if path.suffix == ".gz" else open
+    with opener(path, "rb") as raw:
+        start = raw.read(4)
     encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8")
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", start.decode(encoding, "replace")), 1):
+    with opener(path, "rt", encoding=encoding, errors="replace", newline="") as file:
+        above, delimiter, width, columns = _header(file, wanted)
+        reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True, strict=True)
+        try:
+            for row in reader:
+                if not any(map(str.strip, row)):
+                    continue
+                if len(row) < width or any(row[width:]):
+                    raise csv.Error(f"{len(row)} fields, where the header has {width}")
+                yield above + reader.line_num, [row[i] for i in columns]
+        except csv.Error as error:
+            raise DataError(f"line {above + reader.line_num}: {error}. Mend it.") from error
+
+
+def _header(
+    lines: Iterable[str], wanted: Sequence[Sequence[str]]
+) -> tuple[int, str, int, tuple[int, ...]]:
+    for number, line in enumerate(itertools.islice(lines, _HEADER_WITHIN), 1):
         for delimiter in ",;\t|":
-            header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            header = next(csv.reader([line[:9999]], delimiter=delimiter, skipinitialspace=True))
             if columns := locate(header, wanted):
-                return Layout(encoding, delimiter, number, len(header), columns)
+                return number, delimiter, len(header), columns
     names = " and one of ".join(", ".join(names) for names in wanted)
     raise DataError(f"no header line has one of {names}. Add one, and save as UTF-8 CSV.")

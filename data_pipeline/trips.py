@@ -1,5 +1,6 @@
 """Count one month's trip records by day, zone and hour, a batch at a time."""
 
+import itertools
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,12 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 import pyarrow.parquet
 
 from data_pipeline.areas import ZONES
 from data_pipeline.errors import Damaged, DataError
-from data_pipeline.text import locate, sniff
+from data_pipeline.text import locate, rows
 
 BATCH = 2**18  # Rows in memory at a time.
 FATES = ("counted", "outside_month", "unknown_zone", "null")
@@ -69,7 +69,7 @@ def count_trips(
             cell = (day[good], zone[good].astype(np.int64) - ZONES[0], hour[good])
             counts += np.bincount(np.ravel_multi_index(cell, shape), minlength=counts.size)
             fates += np.bincount(fate, minlength=len(FATES))
-    except (pa.ArrowException, OSError, EOFError, UnicodeError, zlib.error, Damaged) as error:
+    except (pa.ArrowException, OSError, EOFError, zlib.error, Damaged) as error:
         raise Damaged(
             f"Cannot read {path}: {str(error).strip().rstrip('.')}. Replace it, or delete it so "
             "that it is fetched again."
@@ -96,25 +96,10 @@ def _parquet(path: Path, event: str) -> Iterator[tuple[pa.Array, pa.Array]]:
 
 
 def _csv(path: Path, event: str) -> Iterator[tuple[pa.Array, pa.Array]]:
-    layout = sniff(path, COLUMNS[event])
-    names = [str(i) for i in range(layout.width)]
-    time, zone = (names[i] for i in layout.columns)
-    with pyarrow.csv.open_csv(
-        path,
-        pyarrow.csv.ReadOptions(
-            column_names=names, skip_rows=layout.skip, encoding=layout.encoding, use_threads=False
-        ),
-        pyarrow.csv.ParseOptions(
-            delimiter=layout.delimiter,
-            newlines_in_values=True,
-            invalid_row_handler=lambda row: "error" if row.text.strip() else "skip",
-        ),
-        pyarrow.csv.ConvertOptions(
-            include_columns=[time, zone], column_types={time: pa.string(), zone: pa.string()}
-        ),
-    ) as reader:
-        for batch in reader:
-            yield batch[time], batch[zone]
+    records = rows(path, COLUMNS[event])
+    while batch := [cells for _, cells in itertools.islice(records, BATCH)]:
+        times, zones = zip(*batch, strict=True)
+        yield pa.array(times), pa.array(zones)
 
 
 def _is_text(column: pa.Array) -> bool:
@@ -153,7 +138,7 @@ def _parse(text: pa.Array) -> np.ndarray:
             pass
     rest = text.to_pandas().dropna()
     times = np.full(len(text), np.datetime64("NaT", "us"))
-    for spelling in (*_FORMATS, "%Y-%m-%d %H:%M:%S"):
+    for spelling in (*_FORMATS, "%Y/%m/%d %H:%M:%S", "%Y-%m-%d %H:%M:%S"):
         parsed = pd.to_datetime(rest, format=spelling, errors="coerce").dropna()
         times[parsed.index] = parsed.to_numpy()
         if (rest := rest.drop(parsed.index)).empty:

@@ -75,7 +75,7 @@ def test_csv_files_as_people_save_them(tmp_path, options, title, encoding, name)
         ("2019-03-25,79", "'2019-03-25' is not understood"),
         ("2019-03-25T08:00:00Z,79", "wall-clock"),
         ("2019-03-25 08:00:00,Midtown", "Midtown"),
-        ("2019-03-25 08:0", "Expected 2 columns"),
+        ("2019-03-25 08:0", "line 2: 1 fields"),
     ],
 )
 def test_what_could_be_misread_is_refused(tmp_path, line, message):
