@@ -122,6 +122,10 @@ $(RUNS): $(BUILD)/notebooks/%.ipynb: notebooks/%.ipynb $(ENVIRONMENT) $(call set
 # Each run lists the library files that it imports and the files that it wrote.
 -include $(wildcard $(NAMES:%=$(STATE)/%.d))
 
+# A quick study sets its estimates beside the published ones.
+$(foreach name,$(NAMES),$(eval \
+	build/quick/notebooks/$(name).ipynb: $(wildcard notebooks/executed/$(name).json)))
+
 $(BUILD)/index.html: $(RUNS) $(call setting,notebooks,$(NAMES)) compendium/index.py
 	@$(PY) -m compendium.index $(BUILD) --keep $(NAMES)
 

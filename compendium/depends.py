@@ -34,7 +34,8 @@ def library_files(notebook: NotebookNode) -> list[Path]:
     """Return the modules that running a notebook can reach, with the data files beside them."""
     cells = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
     code = "".join(map(TransformerManager().transform_cell, cells))
-    names, found = ["compendium.execute", *imports(code)], set()
+    names = ["compendium.execute", *imports(code)]
+    found: set[Path] = set()
     while names:
         for path in set(_files(names.pop())) - found:
             found.add(path)

@@ -37,13 +37,15 @@ def typed(name: str, text: str, default: Any) -> Any:
     """Read a parameter's text as the type of its default; any literal suits a default of None."""
     if isinstance(default, str):
         return text
-    words = {"true": True, "false": False, "none": None}
+    words: dict[str, Any] = {"true": True, "false": False, "none": None}
     try:
         value = words[text.lower()] if text.lower() in words else ast.literal_eval(text)
     except (ValueError, SyntaxError):
         value = text
-    if isinstance(value, tuple) or (type(default), type(value)) == (float, int):
-        value = list(value) if isinstance(value, tuple) else float(value)
+    if isinstance(value, tuple):
+        value = list(value)
+    elif isinstance(default, float) and type(value) is int:
+        value = float(value)
     expected = list if isinstance(default, tuple) else type(default)
     if default is not None and type(value) is not expected:
         raise ValueError(f"{name} takes a value like {default!r}, not {text!r}.")
@@ -107,6 +109,8 @@ def _tidy(notebook: NotebookNode) -> None:
     notebook.metadata.pop("papermill", None)
     for number, cell in enumerate(notebook.cells):
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.source = cell.source.replace("# Parameters", "# The values of this run", 1).strip()
         cell.id = f"cell-{number}"
     notebook.nbformat_minor = 5
     scrub(notebook.cells)

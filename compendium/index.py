@@ -20,7 +20,7 @@ def write_index(folder: Path, notebooks: Path, figures: Path) -> Path:
     profiles = sorted({run["parameters"]["profile"] for run in runs.values()})
     page = pages.fill(
         "index.html",
-        title=f"matcp: the {' and '.join(profiles)} run",
+        title=f"matcp: the {' and '.join(profiles)} run" if len(runs) > 1 else "matcp",
         profiles=profiles,
         runs=runs,
         exhibits=records.load_all(figures),

@@ -19,6 +19,13 @@ from pygments.lexers import PythonLexer
 
 from compendium import records
 
+_MATHML_REPAIRS: list[tuple[str, Any]] = [
+    (r"(?s)(?<=<mtext>).*?(?=</mtext>)", lambda text: text[0].replace("<", "&lt;")),
+    # TeX's spacing, which browsers do not apply by themselves.
+    (r"<mi>(log|ln|exp)</mi>(?=<mi)", r'<mo lspace="0.1em" rspace="0.17em">\1</mo>'),
+    (r"<mo(?=[^>]*>(?:&#x0002F;|&#x0007C;)<)(?![^>]*space)", '<mo lspace="0" rspace="0"'),
+]
+
 
 class _Renderer(IPythonRenderer):
     """Jupyter's Markdown, with formulas as MathML and links to notebooks led to their pages."""
@@ -28,9 +35,9 @@ class _Renderer(IPythonRenderer):
             mathml = latex2mathml.converter.convert(body, display=display)
         except Exception:  # The converter's errors have no base class of their own.
             return f"<code>{html.escape(body)}</code>"
-        return re.sub(
-            r"(?s)(?<=<mtext>).*?(?=</mtext>)", lambda m: m[0].replace("<", "&lt;"), mathml
-        )
+        for pattern, replacement in _MATHML_REPAIRS:
+            mathml = re.sub(pattern, replacement, mathml)
+        return mathml
 
     def block_math(self, body: str) -> str:
         return self.inline_math(body, "block")
