@@ -91,8 +91,9 @@ class Problem:
         longest = np.diff(edges).argmax()
         self.window = edges[longest], edges[longest + 1]
         self.model = fit(residuals, *self.window)
-        variance, lagged = autocovariances(residuals, 1)
-        spread = np.maximum(np.sqrt(variance * size / (size - 1)), mad(residuals))
+        unit = 2.0 ** np.frexp(np.abs(residuals).max(axis=0))[1]  # Keeps squares in range.
+        variance, lagged = autocovariances(residuals / unit, 1)
+        spread = np.maximum(unit * np.sqrt(variance * size / (size - 1)), mad(residuals))
         self.tau = np.maximum(spread, 0.01) / (1 - lagged / variance)
         self.scaled = x / self.tau
 

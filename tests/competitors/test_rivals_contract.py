@@ -37,7 +37,7 @@ def test_noise_is_rarely_rejected(name):
 def test_layout_offset_and_common_unit_do_not_matter(name):
     x = noise()
     want = METHODS[name](x, nu=20, n_boot=50, rng=1)
-    for other in x.swapaxes(1, 2), pd.DataFrame(x.reshape(120, 12)), x + 1e6, x * 1e30:
+    for other in x.swapaxes(1, 2), pd.DataFrame(x.reshape(120, 12)), x + 1e6, x * 1e200:
         got = METHODS[name](other, nu=20, n_boot=50, rng=np.random.default_rng(1))
         assert (got.pvalue, got.location) == (approx(want.pvalue), want.location)
 
