@@ -3,6 +3,7 @@
 import ipaddress
 import itertools
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -40,6 +41,11 @@ class _Again(Exception):
 def offline() -> bool:
     """Whether the environment forbids connections to other hosts."""
     return os.environ.get("OFFLINE", "").strip().lower() not in ("", "0", "false", "no")
+
+
+def progress(**options: Any) -> tqdm:
+    """Return a progress bar that shows on a terminal only, never in a notebook's output."""
+    return tqdm(file=sys.__stderr__, disable=None, leave=False, **options)
 
 
 def _loopback(url: str) -> bool:
@@ -163,9 +169,7 @@ def _transfer(url: str, part: Path, tag: Path, start: int, timeout: float) -> No
             raise Damaged("the server did not resume where it was asked to.")
         length = got.headers.get("Content-Length", "")
         total = start + int(length) if length.isdecimal() else None
-        bar = tqdm(
-            desc=_name(url), total=total, initial=start, unit="B", unit_scale=True, disable=None
-        )
+        bar = progress(desc=_name(url), total=total, initial=start, unit="B", unit_scale=True)
         with bar, part.open("ab" if start else "wb") as file:
             for chunk in body:
                 bar.update(file.write(chunk))

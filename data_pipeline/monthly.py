@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from data_pipeline import store
 from data_pipeline.areas import ZONES
 from data_pipeline.cache import Cache, sha256
+from data_pipeline.download import progress
 from data_pipeline.errors import Damaged
 from data_pipeline.study import Study, days
 from data_pipeline.trips import FATES, count_trips
@@ -72,7 +72,7 @@ def assemble(source: str, cache: Cache, study: Study, supply: Supply) -> View:
     months, accounts, at = study.months, [], 0
     years = range(months[0].year, months[-1].year + 1)
     counts = np.zeros((len(days(years)) + 1, len(ZONES), 24), np.int32)
-    for month in tqdm(months, desc="Counting trips", unit="month", leave=False, disable=None):
+    for month in progress(iterable=months, desc="Counting trips", unit="month"):
         account, part = month_counts(cache, study, month, supply)
         counts[at : at + len(part)] += part  # Drop-offs run on into the next month's first day.
         accounts.append(account)

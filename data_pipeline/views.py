@@ -1,9 +1,9 @@
 """A view: one labelled array of counts from one source, with the account of how it was made."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -38,12 +38,26 @@ class View:
         return dict(zip(self.files["file"], self.files["sha256"], strict=True))
 
     @property
+    def years(self) -> list[int]:
+        """The years covered."""
+        return pd.DatetimeIndex(self.counts.get_index("time")).year.unique().tolist()
+
+    @property
+    def span(self) -> str:
+        """The years, in words."""
+        return " to ".join(map(str, sorted({self.years[0], self.years[-1]})))
+
+    @property
     def title(self) -> str:
         """Says which view a result comes from."""
-        first, last = self.counts.get_index("time").year[[0, -1]]
-        span = f"{first}" if first == last else f"{first} to {last}"
         axes = " and ".join(map(str, self.counts.dims[1:]))
-        return f"{'synthetic ' * self.synthetic}{self.what} by {axes}, {span}"
+        return f"{'synthetic ' * self.synthetic}{self.what} by {axes}, {self.span}"
+
+    def between(self, first: int, last: int) -> Self:
+        """Keep the years from `first` to `last`; the rest count as other days."""
+        counts = self.counts.sel(time=slice(str(first), str(last)))
+        other_days = self.left_out["other_days"] + int(self.counts.sum() - counts.sum())
+        return replace(self, counts=counts, left_out=self.left_out | {"other_days": other_days})
 
     def save(self, path: Path) -> None:
         """Write a versioned .npz file, or a long table as .parquet."""
