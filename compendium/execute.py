@@ -79,7 +79,7 @@ def _run(source: Path, parameters: dict[str, Any]) -> NotebookNode:
     with tempfile.TemporaryDirectory() as scratch:
         launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         # What is written to sys.__stderr__, such as progress, goes to the terminal, not the page.
-        launch += ["--IPKernelApp.capture_fd_output=False", "--log-level=ERROR"]
+        launch += ["--IPKernelApp.capture_fd_output=False", "--log-level=CRITICAL"]
         spec = {"argv": launch, "language": "python", "env": {records.RUNNING: source.stem}}
         records.write_text(Path(scratch, "python3", "kernel.json"), json.dumps(spec))
 
