@@ -4,11 +4,13 @@ from typing import Any
 
 from matcp.api import cusum_test, detect
 from matcp.calibration import format_pvalue
+from matcp.explain import Explanation
 from matcp.patterns import PatternWarning
 from matcp.results import Segmentation, TestResult
 
 __version__ = "0.1.0"
 __all__ = [
+    "Explanation",
     "PatternWarning",
     "Segmentation",
     "TestResult",

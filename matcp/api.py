@@ -7,11 +7,10 @@ from typing import Any
 
 from matcp import segmentation
 from matcp.panel import as_panel
-from matcp.patterns import PatternWarning, remove_cycle
+from matcp.patterns import PatternWarning, find_patterns, remove_cycle
 from matcp.results import Segmentation, TestResult
 from matcp.settings import check_work, integer, settle
 
-NEAR = 3  # Steps within which a rerun finds "the same" change, unless its interval is wider.
 RERUNS = 20
 
 
@@ -123,13 +122,14 @@ def detect(
             for rerun in range(reruns)
         ]
         changes = [dataclasses.replace(c, stability=_share(c, others)) for c in changes]
-    messages: tuple[str, ...] = ()
+    whole, points = search.evidence(0, size), [change.location for change in changes]
+    messages = tuple(find_patterns(panel, points, whole.location)) if whole else ()
     for message in messages:
         warnings.warn(message, PatternWarning, stacklevel=2)
     return Segmentation.of(panel, search, changes, reruns, messages)
 
 
 def _share(change: segmentation.Change, reruns: list[list[segmentation.Change]]) -> float:
-    k = change.location
-    low, high = min(k - NEAR, change.lower or k), max(k + NEAR, change.upper or k)
+    k, near = change.location, segmentation.NEAR
+    low, high = min(k - near, change.lower or k), max(k + near, change.upper or k)
     return sum(any(low <= c.location <= high for c in rerun) for rerun in reruns) / len(reruns)

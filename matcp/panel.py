@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 MAX_VALUES = 10**9
+_RESERVED = ("adaptive", "sparse", "max", "factor")  # Names of norms, which a tensor's axes are too.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,9 @@ def as_panel(x: Any) -> Panel:
         labels = [
             pd.RangeIndex(n, name=a) for n, a in zip(values.shape, ["time", *names], strict=False)
         ]
-    labels += [pd.RangeIndex(1, name=name) for name in ("row", "column")[len(labels) - 1 :]]
+    spare = [name for name in ("row", "column") if name not in (axis.name for axis in labels[1:])]
+    while len(labels) < 3:
+        labels.append(pd.RangeIndex(1, name=spare.pop(0 if len(labels) == 1 else -1)))
     panel = Panel(
         values.reshape(len(values), -1),
         labels[0],
@@ -136,8 +139,9 @@ def _check(panel: Panel) -> None:
         )
     if time.inferred_type not in ("string", "mixed") and not time.is_monotonic_increasing:
         raise ValueError("The times are out of order. Sort them first (sort_index or sortby).")
-    if len(set(panel.norm_names)) < len(panel.norm_names) or "adaptive" in panel.norm_names:
-        raise ValueError("Axes need distinct names other than sparse, max and adaptive: rename.")
+    names = [*(str(axis.name) for axis in panel.axes), *(_RESERVED if panel.ndim > 3 else ())]
+    if len(set(names)) < len(names):
+        raise ValueError(f"Rename the axes: each needs a name of its own, and not {_RESERVED}.")
     if (bad := ~np.isfinite(panel.values)).any():
         when, cell = divmod(int(bad.argmax()), bad.shape[1])
         raise ValueError(

@@ -1,13 +1,20 @@
 """Cycles and trends, which a model of steps would misread: remove the one, warn of both."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from matcp.panel import Panel
+from matcp.locate import locate, long_run_variance, without_step
+from matcp.noise import unit_series
+from matcp.panel import Panel, label_text
 from matcp.scaling import constant
 from matcp.settings import integer
+
+_PEAK = 30  # Times the median of its neighbours, for a periodogram value to count as a cycle.
+_NEIGHBOURS = 21
 
 
 class PatternWarning(UserWarning):
@@ -38,7 +45,7 @@ def remove_cycle(panel: Panel, period: int | str | None) -> tuple[Panel, int]:
 def _weekday(time: pd.Index) -> np.ndarray | None:
     if not isinstance(time, pd.DatetimeIndex | pd.PeriodIndex):
         return None
-    weekday = np.asarray(time.dayofweek)
+    weekday = np.asarray(time.day_of_week)
     return weekday if len(time) >= 3 * len(np.unique(weekday)) else None
 
 
@@ -46,3 +53,67 @@ def _cycle(x: np.ndarray, phase: np.ndarray) -> np.ndarray:
     centred = x - x[0]
     means = pd.DataFrame(centred).groupby(phase).transform("mean").to_numpy()
     return means - centred.mean(axis=0)
+
+
+def find_patterns(panel: Panel, points: list[int], likeliest: int) -> Iterator[str]:
+    """Yield a message for a cycle and for a trend, given the change points found.
+
+    With none found, a trend is sought around the `likeliest` split, since it can hide changes.
+    """
+    x, time = panel.values, panel.time
+    if (period := _find_period(x, time)) is not None:
+        what = "the weekday" if period == "weekday" else f"a cycle of {period} steps"
+        yield (
+            f"The data follow {what}, which can be cut into steps or hide real changes. "
+            f"Remove it with period={period!r}."
+        )
+    edges = [0, *(points or [likeliest]), len(x)]
+    smooth = [
+        label_text(time[k])
+        for a, k, b in zip(edges, edges[1:], edges[2:], strict=False)
+        if _is_smooth(locate(x[a:b], k - a, panel.shape, 1).series, k - a, found=bool(points))
+    ]
+    if smooth:
+        effect = "is being cut into steps" if points else "may be hiding changes"
+        yield (
+            f"A smooth curve fits better than a step at {', '.join(smooth)}: a trend or slow cycle "
+            f"{effect}. Subtract the trend or take differences first, or give period= for a cycle."
+        )
+
+
+def _find_period(x: np.ndarray, time: pd.Index) -> int | str | None:
+    z = unit_series(x)[0].T
+    steps = np.diff(z, axis=0)  # In differences, a change is a single value.
+
+    def excess(phase: np.ndarray) -> float:
+        """Return the variation between phases as a multiple of what chance would give."""
+        means = _cycle(steps, phase[1:])
+        between = np.sum(means**2) / max(len(np.unique(phase)) - 1, 1)
+        return float(between / (np.sum((steps - means) ** 2) / len(steps) + 1e-300))
+
+    if (weekday := _weekday(time)) is not None and excess(weekday) > 10:
+        return "weekday"
+    power = (np.abs(scipy.fft.rfft(z, axis=0)) ** 2).mean(axis=1)[1:]
+    usual = scipy.ndimage.median_filter(power, _NEIGHBOURS, mode="mirror")
+    # Steps and memory put their power at the slowest frequencies, and never as a lone peak.
+    slower = np.append(np.full(3, np.inf), np.minimum(power[:-3], power[1:-2]))
+    floor = np.maximum(usual, slower / 3) + 1e-3 * power.mean()
+    peaks = np.flatnonzero(power > _PEAK * floor) + 1
+    if not len(peaks):
+        return None
+    cycles = max(peaks[peaks <= peaks[0] + 2], key=lambda count: power[count - 1])
+    low, high = (int(len(x) / (cycles + side)) for side in (1, -1))
+    candidates = np.unique(np.linspace(max(low, 2), min(high + 1, len(x) // 3), 40).astype(int))
+    return int(max(candidates, key=lambda p: np.sum(_cycle(z, np.arange(len(x)) % p) ** 2)))
+
+
+def _is_smooth(series: np.ndarray, k: int, *, found: bool) -> bool:
+    """Say whether a line or a cubic fits clearly better than a step at `k`."""
+    series, t = series - series.mean(), np.linspace(-1, 1, len(series))
+    step = np.sum(without_step(series, k) ** 2)
+    for degree in (1, 3)[: 1 + (found and len(series) >= 20)]:
+        residual = series - np.polyval(np.polyfit(t, series, degree), t)
+        allowance = (3 * degree if found else 15) * long_run_variance(residual)
+        if step - np.sum(residual**2) > allowance:
+            return True
+    return False

@@ -1,6 +1,7 @@
 """Figures of results. They are not registered with pyplot: save them with `savefig`."""
 
 import io
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
@@ -16,6 +17,7 @@ from matcp.scaling import standardise
 from matcp.style import BLACK, BLUE, GREY, PALETTE, STYLE, VERMILION, literal
 
 if TYPE_CHECKING:
+    from matcp.explain import Explanation
     from matcp.results import Segmentation, TestResult
 
 _MOST_PIXELS = 2000  # Along each side of a heat map; longer sides are averaged in blocks.
@@ -115,4 +117,36 @@ def timeline(result: "Segmentation") -> Figure:
             label = None if i else "95% interval"
             top.axvspan(t[change.lower], t[change.upper], fc=VERMILION, alpha=0.2, label=label)
     figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+@mpl.rc_context(STYLE)
+def heat_map(explanation: "Explanation") -> Figure:
+    """Draw the shift of each cell; for a tensor, its mean over the other axes, for each pair."""
+    names, tables = list(explanation.axes), list(explanation.axes.values())
+    shape, alpha = [len(table) for table in tables], explanation.alpha
+    shift, pvalue = (explanation.cells[c].to_numpy().reshape(shape) for c in ("shift", "pvalue"))
+    pairs = list(itertools.combinations(range(len(shape)), 2))
+    heights = [float(np.clip(1.2 + 0.16 * shape[a], 1.8, 5)) for a, _ in pairs]
+    figure = Plot(figsize=(7 if shape[1] > 1 or len(pairs) > 1 else 4.5, sum(heights) + 0.8))
+    axes = figure.subplots(len(pairs), squeeze=False, height_ratios=heights)[:, 0]
+    for ax, pair in zip(axes, pairs, strict=True):
+        others = tuple(i for i in range(len(shape)) if i not in pair)
+        values = shift.mean(axis=others)
+        reach = float(np.abs(values).max()) or 1.0
+        image = ax.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
+        figure.colorbar(image, ax=ax, label="mean shift" if others else "shift, in the data's units")
+        rows, columns = np.nonzero(pvalue.min(axis=others) <= alpha)
+        size = float(np.clip(6000 / max(values.shape) ** 2, 0.3, 14))
+        ax.scatter(columns, rows, size, BLACK, edgecolors="white", linewidths=size / 25)
+        for axis, i in zip((ax.yaxis, ax.xaxis), pair, strict=True):
+            moved = tables[i]["pvalue"].to_numpy() <= alpha
+            wide = axis is ax.xaxis and tables[i].index.map(label_text).str.len().max() > 3
+            _ticks(axis, tables[i].index if shape[i] > 1 else pd.Index([""]), 30, fontsize=7)
+            axis.set_label_text(literal(names[i]) if shape[i] > 1 else "")
+            for at, text in zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True):
+                text.set(rotation=90 * wide, color=BLACK if moved[int(at)] else GREY)
+                text.set_fontweight("bold" if moved[int(at)] else "normal")
+    axes[0].set_title(literal(f"Change at {label_text(explanation.label)}"), loc="left")
+    figure.supxlabel(f"Dots and bold labels: adjusted p-value at most {alpha:g}", fontsize=8)
     return figure

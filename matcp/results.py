@@ -1,9 +1,7 @@
 """What `cusum_test` and `detect` return."""
 
 import dataclasses
-import html
 import itertools
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,49 +9,18 @@ import numpy as np
 import pandas as pd
 
 from matcp.calibration import Evidence, format_pvalue
+from matcp.explain import Explanation, explain
 from matcp.panel import Panel, label_text
 from matcp.scaling import constant
 from matcp.segmentation import Change, Search
-from matcp.settings import Settings
+from matcp.settings import Settings, integer
+from matcp.summary import Summary, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LISTED = 5  # Constant series named in a summary.
 _OPTIONS = ("procedure", "norm", "nu", "s", "n_boot", "scale", "bandwidth", "period", "seed")
-
-
-def plain(value: Any) -> Any:
-    """Return `value` in types that JSON holds. Labels other than numbers become text."""
-    if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray | pd.Index):
-        return [plain(item) for item in value]
-    if value is None or pd.isna(value):
-        return None
-    if isinstance(value, np.number | np.bool_):
-        value = value.item()
-    return value if isinstance(value, int | float) and math.isfinite(value) else label_text(value)
-
-
-class Summary:
-    """Prints as lines of text above a table, in a terminal and in Jupyter."""
-
-    def _summary(self) -> tuple[list[str], pd.DataFrame]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        lines, table = self._summary()
-        return "\n".join(lines + ([] if table.empty else ["", table.to_string(index=False)]))
-
-    def _repr_html_(self) -> str:
-        lines, table = self._summary()
-        first, *rest = map(html.escape, lines)
-        text = "<br>".join([f"<strong>{first}</strong>", *rest])
-        body = "" if table.empty else table.to_html(index=False, border=0)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{text}</p>{body}</div>'
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -211,6 +178,14 @@ class Segmentation(_Result):
         means = [self.panel.values[a:b].mean(axis=0) for a, b in self.segments]
         lengths = [b - a for a, b in self.segments]
         return np.repeat(means, lengths, axis=0).reshape(self.panel.input_shape)
+
+    def explain(self, i: int) -> Explanation:
+        """Return the rows, columns and cells that moved at change `i`, counted from 0."""
+        if not (count := len(self.changes)):
+            raise ValueError("No change was found, so there is none to explain.")
+        i = integer("i", i, -count, count - 1) % count
+        (start, location), (_, stop) = self.segments[i : i + 2]
+        return explain(self.panel, self.settings, self.alpha, start, location, stop)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each change. `lower` and `upper` bound its 95% interval."""

@@ -1,0 +1,78 @@
+"""Compiled fits to single series: their autoregression, and the steps too large to be noise.
+
+Arrays here are (series, time) and centred.
+"""
+
+import numpy as np
+
+from matcp.compiled import compiled
+
+_MOST_STEPS = 12
+
+
+@compiled(fastmath=True)
+def _burg(x: np.ndarray, k: np.ndarray) -> float:
+    """Fill `k` with partial autocorrelations by Burg's method; return the innovation variance."""
+    ahead, behind = x.copy(), x.copy()
+    for lag in range(len(k)):
+        ahead, behind = ahead[1:], behind[:-1]
+        cross = square = 0.0
+        for i in range(len(ahead)):
+            cross += 2 * ahead[i] * behind[i]
+            square += ahead[i] ** 2 + behind[i] ** 2
+        k[lag] = r = cross / square if square > 0 else 0.0
+        for i in range(len(ahead)):
+            ahead[i], behind[i] = ahead[i] - r * behind[i], behind[i] - r * ahead[i]
+    square = 0.0
+    for i in range(len(ahead)):
+        square += ahead[i] ** 2
+    return square / len(ahead)
+
+
+@compiled
+def partial_autocorrelations(series: np.ndarray, lags: int) -> np.ndarray:
+    """Return those of each series at lags 1 to `lags`, as (series, lags)."""
+    k = np.zeros((len(series), lags))
+    for j in range(len(series)):
+        _burg(series[j], k[j])
+    return k
+
+
+@compiled(fastmath=True)
+def remove_steps(
+    series: np.ndarray, entry: float, price: float, lags: int, shortest: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each series less the steps that pay for themselves, and how many it had.
+
+    Steps are placed greedily by least squares, `shortest` apart at least. They must raise twice
+    the log likelihood of an autoregression of order `lags` by `entry`, plus `price` for each.
+    """
+    size = series.shape[1]
+    residuals, steps, k = series.copy(), np.zeros(len(series)), np.zeros(lags)
+    sums, inverse = np.zeros(size + 1), 1 / np.maximum(np.arange(size + 1.0), 1)
+    for j in range(len(series)):
+        x = series[j].copy()
+        for i in range(size):
+            sums[i + 1] = sums[i] + x[i]
+        edges, record = [0, size], 1e300
+        rounding = 1e-20 * _burg(x, k[:0]) + 1e-300
+        for count in range(_MOST_STEPS + 1):
+            variance = _burg(x, k) + rounding
+            score = size * np.log(variance) + price * count + entry * (count > 0)
+            if score < record:
+                record, residuals[j], steps[j] = score, x, count
+            gain, split, piece = 0.0, 0, 0
+            for segment in range(count + 1):
+                a, b = edges[segment], edges[segment + 1]
+                mean = (sums[b] - sums[a]) / (b - a)
+                for n in range(a + shortest, b - shortest + 1):
+                    fall = (sums[n] - sums[a] - (n - a) * mean) ** 2
+                    fall *= inverse[n - a] + inverse[b - n]
+                    if fall > gain:
+                        gain, split, piece = fall, n, segment
+            if gain <= variance * min(price, size / 4) / 2:
+                break
+            for a, b in ((edges[piece], split), (split, edges[piece + 1])):
+                x[a:b] = series[j, a:b] - (sums[b] - sums[a]) / (b - a)
+            edges.insert(piece + 1, split)
+    return residuals, steps
