@@ -47,21 +47,23 @@ def pair(first: np.ndarray, second: np.ndarray) -> list[tuple[int | None, int | 
     return [(i, j) for _, i, j in sorted(rows, key=lambda row: row[0])]
 
 
-def moved(found: Segmentation) -> tuple[pd.DataFrame, pd.DataFrame]:
+def moved(x: xr.DataArray, found: Segmentation) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return what moved at each change of a segmentation that has some: cells, and a summary.
 
-    `percent` sets a shift against the mean of the segment before, and is NaN if that is zero.
+    `percent` compares the mean counts of two segments as recorded, with no cycle removed, and is
+    NaN where the earlier is zero.
     """
-    cells, summary, fitted = [], [], found.fitted()
-    for i, (k, label) in enumerate(zip(found.change_points, found.labels, strict=True)):
-        where, before = found.explain(i), fitted[k - 1]
-        frame = where.cells.reindex(found.panel.cells)
-        level = np.where(before > 0, before, np.nan).ravel()
-        frame = frame[["shift", "pvalue"]].assign(percent=100 * frame["shift"] / level)
+    cells, summary = [], []
+    means = [x.values[start:stop].mean(axis=0).ravel() for start, stop in found.segments]
+    for i, label in enumerate(found.labels):
+        where, before, after = found.explain(i), means[i], means[i + 1]
+        frame = where.cells.reindex(found.panel.cells)[["pvalue"]].reset_index()
+        frame.insert(0, "label", label)
+        frame["percent"] = 100 * (after / np.where(before > 0, before, np.nan) - 1)
         frame["moved"] = frame["pvalue"] <= found.alpha
-        cells.append(frame.reset_index().assign(label=label).set_index("label").reset_index())
-        row = {"label": label, "percent": 100 * (fitted[k].sum() / before.sum() - 1)}
-        row |= {"cells": int(frame["moved"].sum())}
+        cells.append(frame)
+        row = {"label": label, "percent": 100 * (after.sum() / before.sum() - 1)}
+        row["cells"] = int(frame["moved"].sum())
         for name, axis in where.axes.items():
             row[name] = " ".join(map(str, sorted(axis.index[axis["pvalue"] <= found.alpha])))
         summary.append(row)

@@ -92,7 +92,7 @@ def _centre(rings: list[np.ndarray]) -> tuple[float, float]:
 
 def panels(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
     """A grid of scaled series beside one of their CUSUMs. Columns are named "<area> <hour>"."""
-    figure = Figure(figsize=(11, 8))
+    figure = Figure(figsize=(10, 7))
     reach = float(np.ceil(data["cusum"].drop(columns="time").abs().max(axis=None)))
     sides = (
         ("series", CLIP, BLUE, f"Scaled series (each box spans ±{CLIP}; clipped beyond)"),
