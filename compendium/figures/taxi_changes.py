@@ -77,12 +77,12 @@ def examples(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
     return figure
 
 
-def moved(cells: pd.DataFrame, title: str, limit: float, across: int = 4) -> Figure:
+def moved(cells: pd.DataFrame, title: str, limit: float) -> Figure:
     """For each change, a heat map of `percent` over the two axes, with dots where `moved`."""
     row, column = cells.columns[1:3]
     groups = cells.groupby("label")
-    across = min(across, len(groups))
-    down = math.ceil(len(groups) / across)
+    down = math.ceil(len(groups) / 4)
+    across = math.ceil(len(groups) / down)
     figure = Figure(figsize=(10.5 if across > 2 else 7, 1.1 + 2.5 * down))
     axes = figure.subplots(down, across, squeeze=False)
     for ax in axes.flat[len(groups) :]:
