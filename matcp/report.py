@@ -20,8 +20,9 @@ from matplotlib.figure import Figure
 import matcp
 from matcp.flags import respell
 from matcp.panel import label_text
-from matcp.results import Segmentation, TestResult, plain
+from matcp.results import Segmentation, TestResult
 from matcp.style import STYLE
+from matcp.summary import plain
 
 FORMAT_VERSION = 1
 PAGE, RECORD = "index.html", "result.json"

@@ -107,7 +107,7 @@ def read(
     elif isinstance(source, xr.DataArray):
         content = {source.name or "value": source}
     elif isinstance(source, np.ma.MaskedArray):
-        content = {"value": source.astype(float).filled(np.nan)}
+        content = {"value": np.ma.filled(source.astype(float), np.nan)}
     else:
         content = {"value": np.asarray(source)}
     if isinstance(content, Table):

@@ -31,17 +31,22 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
         dims.append(f"{axis.name} {len(dims)}" if clash else axis.name)
     _check_size(shape, dims, records.values.size, grid)
     labels = [grid.labels(), *(axis.labels for axis in records.axes)]
-    x = xr.DataArray(np.empty(shape), dict(zip(dims, labels, strict=True)), dims, records.name)
+    x = xr.DataArray(
+        np.full(shape, np.nan), dict(zip(dims, labels, strict=True)), dims, records.name
+    )
 
-    cells = grid.slots[records.time.codes]
+    cells = grid.slots.astype(np.int32)[records.time.codes]  # MAX_VALUES fits in 32 bits.
     for axis in records.axes:
         cells = cells * len(axis.labels) + axis.codes
     cells = np.broadcast_to(cells, records.values.shape).ravel()
     values = mask_codes(records.values, request).ravel()
     if (outside := cells < 0).any():
         cells, values = cells[~outside], values[~outside]
-    seen = np.bincount(cells, minlength=x.size)
-    if seen.max() > 1 and not (request.events or request.duplicates):
+    present = np.zeros(shape, bool)
+    present.ravel()[cells] = True
+    pooled = np.count_nonzero(present) < len(cells)
+    if pooled and not (request.events or request.duplicates):
+        seen = np.bincount(cells, minlength=x.size)
         rows = ""
         if records.rows is not None:
             twins = np.flatnonzero(~outside)[cells == np.argmax(seen > 1)][:2]
@@ -52,12 +57,14 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
             "that tells them apart with row=, column= or axes=; or combine them with "
             "duplicates='sum' or duplicates='mean'; or, for an event log, use events='count'."
         )
-    x.values = _combine(cells, values, seen, request).reshape(shape)
-    present = seen.reshape(shape) > 0
+    if pooled or request.events:
+        x.values = _combine(cells, values, x.size, request).reshape(shape)
+    else:
+        x.values.ravel()[cells] = values
     for i, dim in enumerate(dims[1:], 1):  # Labels that occur only outside the chosen times.
         if not (used := np.moveaxis(present, i, 0).reshape(shape[i], -1).any(axis=1)).all():
             x = x.isel({dim: used})
-    x = _close_gaps(x, ~present.reshape(shape[0], -1).any(axis=1), grid, request)
+    x = _close_gaps(x, np.asarray(~present.reshape(shape[0], -1).any(axis=1)), grid, request)
     return _complete(_drop_totals(x, request), request)
 
 
@@ -81,31 +88,26 @@ def _check_size(shape: tuple[int, ...], dims: list[str], filled: int, grid: time
         )
 
 
-def _combine(
-    cells: np.ndarray, values: np.ndarray, seen: np.ndarray, request: Request
-) -> np.ndarray:
+def _combine(cells: np.ndarray, values: np.ndarray, size: int, request: Request) -> np.ndarray:
     """Return one value for each cell. A missing value spoils a sum, unless it is to be zero."""
-    pooled = seen.max() > 1
+    seen = np.bincount(cells, minlength=size)
     if request.events:
         done = "Counted" if request.events == "count" else "Summed"
         request.note(f"{done} {count(len(cells), 'event')}; a cell without any is zero.")
-    elif pooled:
+    else:
         request.note(
             f"Took the {request.duplicates} of duplicates in {count((seen > 1).sum(), 'cell')}; "
             f"cells had from {seen[seen > 0].min():,} to {seen.max():,} values."
         )
     mean = request.duplicates == "mean"
-    if (
-        pooled
-        and (request.missing == "zero" or (mean and request.missing))
-        and (lost := np.isnan(values)).any()
-    ):
+    skip = request.missing == "zero" or (mean and request.missing)
+    if skip and (lost := np.isnan(values)).any():
         request.note(
             f"Left {count(lost.sum(), 'missing value')} out of the {'means' if mean else 'sums'}."
         )
         cells, values = cells[~lost], values[~lost]
-        seen = np.bincount(cells, minlength=len(seen))
-    totals = np.bincount(cells, values, len(seen)).astype(float, copy=False)
+        seen = np.bincount(cells, minlength=size)
+    totals = np.bincount(cells, values, size).astype(float, copy=False)
     if not request.events:
         totals[seen == 0] = np.nan
     return totals / np.maximum(seen, 1) if mean else totals
@@ -136,13 +138,14 @@ def _drop_totals(x: xr.DataArray, request: Request) -> xr.DataArray:
     for dim in x.dims[1:]:
         for label in [name for name in x.get_index(dim) if re.fullmatch(TOTAL, str(name))]:
             rest = x.drop_sel({dim: label})
-            excess = abs(x.sel({dim: label}) - rest.sum(dim)).fillna(0)
+            excess = abs(x.sel({dim: label}) - rest.sum([dim])).fillna(0)
             if rest.sizes[dim] > 1 and excess.sum() <= 0.01 * abs(rest).sum():
                 request.note(f"Dropped {dim} {quote(label)}, which is the sum of the others.")
                 x = rest
             else:
                 request.note(
-                    f"Kept {dim} {quote(label)}, which is not the sum of the others; ignore={label!r} drops it."
+                    f"Kept {dim} {quote(label)}, which is not the sum of the others; "
+                    f"ignore={label!r} drops it."
                 )
     return x
 
@@ -151,7 +154,8 @@ def _complete(x: xr.DataArray, request: Request) -> xr.DataArray:
     holes = np.isnan(x.values)
     if not holes.any():
         return x
-    said = f"{count(holes.sum(), 'missing or infinite value')} of {x.size:,}, first at {_place(x, holes)}"
+    said = count(holes.sum(), "missing or infinite value")
+    said += f" of {x.size:,}, first at {_place(x, holes)}"
     if request.missing is None:
         raise ValueError(
             f"The panel has {said}. Choose missing='drop_series', missing='drop_times', "

@@ -24,13 +24,14 @@ _STAMP = (
 )
 _FILLER = {"st", "nd", "rd", "th", "of", "年", "月", "日", *WEEKDAYS, *(d[:3] for d in WEEKDAYS)}
 _PACKED = r"([12]\d{3})(?:(\d\d)(\d\d)?|([1-4]))"  # 20190701, 201907 or 20193.
+_SERIALS = (29221, 54789)  # 1980 to 2049, in the days that spreadsheets count.
 _EPOCH_UNITS = {"s": 1e9, "ms": 1e12}
 
 
 class Unreadable(ValueError):
     """The time at `position` cannot be read. The caller knows its row, and says where it is."""
 
-    def __init__(self, position: int, reason: str) -> None:
+    def __init__(self, position: int | np.integer, reason: str) -> None:
         super().__init__(reason)
         self.position = int(position)
 
@@ -123,17 +124,22 @@ def _from_numbers(cells: pd.Index, request: Request) -> tuple[pd.Index, pd.Index
         raise Unreadable(np.argmin(np.isfinite(numbers)), "is not finite. Correct it.")
     numbers = numbers.astype("int64" if (numbers % 1 == 0).all() else float)
     dated = request.freq not in (None, "as_is") or request.timezone
+    low, high = numbers.min(), numbers.max()
     for unit, size in _EPOCH_UNITS.items():
-        if dated and 0.5 * size < numbers.min() and numbers.max() < 4 * size:
+        if dated and low > size / 2 and high < 4 * size:
             request.note(f"Read the times as Unix time, in {unit} since 1970.")
             utc = pd.to_datetime(numbers, unit=unit).as_unit("us")
             return utc, utc
-    if numbers.dtype.kind == "i" and numbers.min() > 15000 and numbers.max() < 22000000:
+    if low >= _SERIALS[0] and high < _SERIALS[1] and request.freq != "as_is":
+        dates = pd.to_datetime(numbers, unit="D", origin="1899-12-30").round("s").as_unit("us")
+        request.note(f"Read the times as spreadsheet dates: {low:g} is {dates.min().date()}.")
+        return dates, None
+    if numbers.dtype.kind == "i" and low > 15000 and high < 22000000:
         days = [_date(str(n), "ymd") for n in numbers]
         if all(day and 1500 < day.year < 2200 for day in days):
             return pd.DatetimeIndex(days).as_unit("us"), None
-    if dated and 1500 < numbers.min() and numbers.max() < 2200 and request.freq == "year":
-        request.freq = None if numbers.dtype.kind == "i" else request.freq
+    if request.freq == "year" and numbers.dtype.kind == "i" and low > 1500 and high < 2200:
+        return pd.DatetimeIndex([datetime.date(n, 1, 1) for n in numbers]).as_unit("us"), None
     return numbers, None
 
 

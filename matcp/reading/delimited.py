@@ -2,16 +2,17 @@
 
 import codecs
 import collections
+import contextlib
 import csv
 import io
 import itertools
 import re
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from matcp.reading.numbers import raw
 from matcp.reading.options import Request, quote
 from matcp.reading.table import SAMPLE, Table, find_header, tidy
 
@@ -23,6 +24,7 @@ _MARKS = {  # UTF-32 first: its mark begins with that of UTF-16.
     codecs.BOM_UTF8: "utf-8",
 }
 _SEPARATORS = "\t;|,"  # On a tie the comma loses, as it may be a decimal mark.
+_VARIED = r"\d:\d|^\W*\d+[.,]\d+$|\d[eE][+-]\d"
 _NOT_WESTERN = rb"[\xc0-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{5}"
 
 
@@ -39,32 +41,10 @@ def parse(data: bytes, request: Request) -> Table:
     rows = _head(data, separator)
     header = find_header(rows, request)
     width = len(header.names)
-    odd: dict[int, list[str]] = {}
-
-    def keep(row: pyarrow.csv.InvalidRow) -> str:
-        odd[row.number] = next(iter(_head(row.text.encode(), separator)), [])
-        return "skip"
-
-    names = [str(i) for i in range(width)]
-    cells = pyarrow.csv.read_csv(
-        pa.BufferReader(data),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
-        pyarrow.csv.ParseOptions(
-            delimiter=separator,
-            newlines_in_values=True,
-            ignore_empty_lines=False,
-            invalid_row_handler=keep,
-        ),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-    ).to_pandas()
-    cells.index = pd.RangeIndex(1, len(cells) + len(odd) + 1).delete(np.array([*odd], int) - 1)
-    odd = {n: row for n, row in odd.items() if n > header.rows and "".join(row).strip()}
-    if odd:
-        fitted = [(row + [""] * width)[:width] for row in odd.values()]
-        cells = pd.concat([cells, pd.DataFrame(fitted, list(odd), names, "str")]).sort_index()
-    cells = cells.loc[header.rows + 1 :]
+    cells, odd = _split(data, separator, width, rows[header.rows :])
     if b'"' in data:
         _check_quotes(cells, separator)
+    cells = cells.loc[header.rows + 1 :]
     table = tidy(cells, header, request)
     table.separator = separator
     if header.rows and len(rows[header.rows - 1]) < width and not header.names[-1]:
@@ -80,6 +60,50 @@ def parse(data: bytes, request: Request) -> Table:
                 "number of rows above the header."
             )
     return table
+
+
+def _split(
+    data: bytes, separator: str, width: int, sample: list[list[str]]
+) -> tuple[pd.DataFrame, dict[int, list[str]]]:
+    """Return every row by its number, cut or padded to `width`; and those that needed it."""
+    odd: dict[int, list[str]] = {}
+
+    def keep(row: pyarrow.csv.InvalidRow) -> str:
+        odd[row.number] = next(iter(_head(row.text.encode(), separator)), [])
+        return "skip"
+
+    # Labels and dates recur, so they are stored once each. Decimals and clock times seldom do.
+    varied = {i for row in sample[:20] for i, cell in enumerate(row) if re.search(_VARIED, cell)}
+    label = pa.dictionary(pa.int32(), pa.string()) if width < 20 else pa.large_string()
+    schema = pa.schema({str(i): pa.large_string() if i in varied else label for i in range(width)})
+
+    def read(threads: bool) -> pa.Table:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                column_names=schema.names, use_threads=threads, block_size=1 << 23
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=b'"' in data,
+                ignore_empty_lines=False,
+                invalid_row_handler=None if threads else keep,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=schema, check_utf8=False),
+        )
+
+    try:  # Threads cannot number odd rows, so they are used only if the file ends evenly.
+        last = data[-10_000:].rstrip().splitlines()[-1]
+        even = read(threads=last.count(separator.encode()) == width - 1)
+    except pa.ArrowInvalid:
+        even = read(threads=False)
+    fitted = [dict(zip(schema.names, row + [""] * width, strict=False)) for row in odd.values()]
+    cells = pa.concat_tables([even, pa.Table.from_pylist(fitted, schema)]).to_pandas()
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
+    if odd:
+        numbers = pd.Index(list(odd))
+        cells = cells.set_axis(cells.index.delete(numbers - 1).append(numbers)).sort_index()
+    return cells, odd
 
 
 def _to_utf8(data: bytes, request: Request) -> bytes:
@@ -117,12 +141,9 @@ def _to_utf8(data: bytes, request: Request) -> bytes:
 def _head(data: bytes, separator: str) -> list[list[str]]:
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
     rows: list[list[str]] = []
-    try:
-        rows += itertools.islice(
-            csv.reader(lines, delimiter=separator, skipinitialspace=True), SAMPLE
-        )
-    except csv.Error:  # An endless quoted cell; `_check_quotes` names it.
-        pass
+    with contextlib.suppress(csv.Error):  # An endless quoted cell; `_check_quotes` names it.
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows += itertools.islice(reader, SAMPLE)
     return rows
 
 
@@ -137,6 +158,9 @@ def _check_quotes(cells: pd.DataFrame, separator: str) -> None:
     """Refuse a quoted cell that has swallowed the rows after it."""
     row = rf"[\r\n](?:[^\r\n{separator}]*[{separator}]){{{min(cells.shape[1] - 1, 50)}}}"
     for _, column in cells.items():
+        words = getattr(column.array, "categories", column)
+        if all(part.min(initial=ord(" ")) > ord("\r") for part in raw(words)):
+            continue  # It has no line ends.
         broken = column[column.str.contains(r"[\r\n]")]
         if (swallowed := broken.str.contains(row)).any():
             raise ValueError(

@@ -1,6 +1,7 @@
 """Read numbers as people write them, and refuse to guess between 1.234 and 1,234."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -40,17 +41,20 @@ def is_number(cell: str) -> bool:
 
 def parse(frame: pd.DataFrame, separator: str | None, request: Request) -> np.ndarray:
     """Return the columns as floats, NaN where missing. One decimal mark holds for them all."""
-    values = np.full(frame.shape, np.nan, order="F")
+    native: dict[int, np.ndarray] = {}
     written: dict[int, pd.Series] = {}
     for i, (name, column) in enumerate(frame.items()):
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes = column.cat.codes.to_numpy()
+            column = pd.Series(column.cat.categories.array.take(codes, allow_fill=True))
         if column.dtype.kind in "biuf":
-            values[:, i] = column.to_numpy(float, na_value=np.nan)
+            native[i] = column.to_numpy(float, na_value=np.nan)
         elif isinstance(column.dtype, pd.StringDtype):
             written[i] = column.fillna("")
         elif column.dtype.kind == "O":  # A worksheet's column may mix numbers and text.
             column = column.astype(object)
             real = column.map(lambda cell: hasattr(cell, "__float__")).to_numpy(bool)
-            values[real, i] = column[real].to_numpy(float)
+            native[i] = column.where(real, np.nan).to_numpy(float)
             written[i] = column.mask(real | column.isna(), "").astype("str")
         else:
             raise ValueError(f"Column {quote(name)} holds {column.dtype}. Set value= to numbers.")
@@ -58,12 +62,34 @@ def parse(frame: pd.DataFrame, separator: str | None, request: Request) -> np.nd
         cells = pd.concat(written.values(), ignore_index=True)
         parsed = _from_text(cells, frame.iloc[:, list(written)], separator, request)
         for i, part in zip(written, parsed.reshape(len(written), -1), strict=True):
-            np.copyto(values[:, i], part, where=~np.isnan(part))
-    return values
+            native[i] = np.fmax(native[i], part) if i in native else part
+    return np.column_stack([native[i] for i in range(frame.shape[1])])
+
+
+def raw(cells: pd.Series | pd.Index) -> Iterator[np.ndarray]:
+    """Yield the bytes of text cells in bulk: far quicker to search for one character."""
+    for chunk in pa.table({"": cells})[0].chunks:
+        yield np.frombuffer(chunk.buffers()[2] or b"", np.uint8)
 
 
 def _cast(cells: pd.Series) -> np.ndarray:
     return pa.array(cells).cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _plain(cells: pd.Series) -> np.ndarray | None:
+    """Return the common case quickly: bare numbers, whose points cannot be thousands marks."""
+    try:
+        numbers = _cast(cells)
+    except pa.ArrowInvalid:
+        try:
+            numbers = _cast(cells.mask(cells.isin(["", "NA"])))
+        except pa.ArrowInvalid:
+            return None
+    head = cells[:10_000]
+    pointed = head[head.str.contains(".", regex=False)]
+    if pointed.empty:
+        return None if any((part == ord(".")).any() for part in raw(cells)) else numbers
+    return None if pointed.str.fullmatch(_PATTERNS[","]).all() else numbers
 
 
 def _from_text(
@@ -71,23 +97,14 @@ def _from_text(
 ) -> np.ndarray:
     """Parse `cells`, the columns of `frame` end to end."""
 
-    def place(i: int) -> str:
+    def place(i: int | np.integer) -> str:
         column, row = divmod(int(i), len(frame))
         where = f"row {frame.index[row]}, column {quote(frame.columns[column])}"
         return f"{quote(frame.iat[row, column])} in {where}"
 
     markers = [*MARKERS, *(marker.lower() for marker in items(request.na))]
-    if request.decimal != ",":
-        try:  # The common case: plain numbers, with points that cannot be thousands marks.
-            plain = _cast(cells)
-        except pa.ArrowInvalid:
-            pass
-        else:
-            pointed = cells[:10_000][cells[:10_000].str.contains(".", regex=False)]
-            if not pointed.str.fullmatch(_PATTERNS[","]).all() or (
-                pointed.empty and not cells.str.contains(".", regex=False).any()
-            ):
-                return plain
+    if request.decimal != "," and (plain := _plain(cells)) is not None:
+        return plain
     codes, distinct = pd.factorize(cells)
     words = pd.Series(distinct).str.strip().str.lower()
     words = words[~words.isin(markers)]
@@ -99,12 +116,12 @@ def _from_text(
     def first(marked: pd.Series) -> str:
         return place(np.argmax(codes == marked.idxmax()))
 
-    fits = {mark: words.str.fullmatch(pattern) for mark, pattern in _PATTERNS.items()}
+    fits = {m: words.str.fullmatch(p.replace(r"\d", "[0-9]")) for m, p in _PATTERNS.items()}
     if (bad := ~(fits["."] | fits[","])).any():
+        such = count(np.isin(codes, bad.index[bad]).sum(), "such cell")
         raise ValueError(
-            f"Not a number: {first(bad)} ({count(np.isin(codes, bad.index[bad]).sum(), 'such cell')}"
-            f"). Correct it, mark it as missing with na={distinct[bad.idxmax()].strip()!r}, or "
-            "name the columns of numbers with value=."
+            f"Not a number: {first(bad)} ({such}). Correct it, mark it as missing with "
+            f"na={distinct[bad.idxmax()].strip()!r}, or name the columns of numbers with value=."
         )
     marks = [mark for mark in request.decimal or ".," if fits[mark].all()]
     if not marks:
@@ -119,7 +136,7 @@ def _from_text(
         marked, bare = (np.isin(codes, k).reshape(frame.shape[1], -1).any(axis=1) for k in kinds)
         commas, points = (words.str.contains(m, regex=False).any() for m in ",.")
         thousands = commas and not points and separator == ","
-        decimals = not commas and separator != ";" and not (marked & bare).any()
+        decimals = not commas and separator not in (";", None) and not (marked & bare).any()
         if not (thousands or decimals):
             raise ValueError(
                 f"{first(doubtful)} is ambiguous: its mark may set off decimals or thousands, and "
@@ -152,7 +169,8 @@ def _check_units(words: pd.Series, codes: np.ndarray, names: pd.Index, request: 
 def mask_codes(values: np.ndarray, request: Request) -> np.ndarray:
     """Blank infinities and the numbers named in `na`; refuse a likely code that is not named."""
     named = [float(code) for code in items(request.na) if re.fullmatch(r"-?\d+(\.\d+)?", code)]
-    values = np.where(np.isfinite(values) & ~np.isin(values, named), values, np.nan)
+    if (bad := np.isinf(values) | np.isin(values, named)).any():
+        values = np.where(bad, np.nan, values)
     if request.na is None:
         for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
             if extreme in _SENTINELS and not (values[values != extreme] / extreme > 0.5).any():

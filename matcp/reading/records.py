@@ -53,7 +53,7 @@ def from_table(table: Table, request: Request) -> Records:
         return f" in row {table.frame.index[np.argmax(key.codes.ravel() == position)]}"
 
     utc = _parse_times(stamps, lambda i: " in the header" if across else row(stamps, i), request)
-    merged = pd.factorize(stamps.labels if utc is None else utc)[0]
+    merged = pd.factorize(stamps.labels if utc is None else utc)[0].astype(np.int32)
     codes = np.zeros(len(table.frame), int) if across else merged[stamps.codes[:, 0]]
     names, values = roles.others(
         table, [] if isinstance(time, str) else time, codes, across, request
@@ -65,11 +65,11 @@ def from_table(table: Table, request: Request) -> Records:
             continue
         key = table.key(column)
         if (blank := key.labels.isna() | (key.labels == "")).any():
+            hint = " Note that pandas.read_csv blanks the label NA." * (table.separator is None)
             raise ValueError(
-                f"Column {quote(column)} has no label in {count(blank[key.codes].sum(), 'row')}, first"
-                f"{row(key, blank.argmax())}. Fill them in, or drop those rows with ignore={BLANK!r}."
-                + " (pandas reads the label NA as missing unless keep_default_na is False.)"
-                * (not request.path)
+                f"Column {quote(column)} has no label in {count(blank[key.codes].sum(), 'row')}, "
+                f"first{row(key, blank.argmax())}. Fill them in, or drop those rows with "
+                f"ignore={BLANK!r}.{hint}"
             )
         axes.append(_sorted(key, name, table.frame[column].dtype, request))
     if len(values) > 1 and not across:
@@ -135,6 +135,8 @@ def _drop_summaries(table: Table, time: str, request: Request) -> None:
     key = table.key(time)
     if not isinstance(key.labels.dtype, pd.StringDtype):
         return
+    if not key.labels.str.fullmatch(f"{_SUMMARY}|").any():
+        return
     hit = np.asarray(key.labels.str.fullmatch(_SUMMARY))[key.codes]
     for i in np.flatnonzero(np.asarray(key.labels == "")[key.codes])[:100]:
         hit[i] = any(re.fullmatch(_SUMMARY, str(cell).strip()) for cell in table.frame.iloc[i])
@@ -152,7 +154,7 @@ def _join(keys: list[Key]) -> Key:
         pieces = pd.Index(
             [f" {p}" if ":" in p else form.format(p.lstrip("QqWw")) for p in texts(key.labels)]
         )
-        codes, pairs = pd.factorize(codes * len(pieces) + key.codes)
+        codes, pairs = pd.factorize(codes.astype(np.int64) * len(pieces) + key.codes)
         labels = texts(labels)[pairs // len(pieces)] + pieces[pairs % len(pieces)]
     return Key("time", codes[:, None], labels)
 
@@ -179,11 +181,12 @@ def _sorted(key: Key, name: str, dtype: Any, request: Request) -> Key:
         places = {spelling: i for i, full in enumerate(cycle) for spelling in (full, full[:3])}
         if all(word.lower() in places for word in words):
             ranks = [places[word.lower()] for word in words]
-    if (alike := pd.Index(words).str.casefold().duplicated(keep=False)).any():
-        twins = sorted(np.array(words)[alike], key=str.casefold)
-        request.note(f"Kept apart labels that differ only in case: {listing(twins, 4)}.")
+    bare = pd.Index(words).str.normalize("NFKC").str.casefold().str.strip(".,;*")
+    if (alike := bare.duplicated(keep=False)).any():
+        twins = np.array(words)[alike][bare[alike].argsort()]
+        request.note(f"Kept apart labels that look like one: {listing(twins, 4)}.")
     order = np.array(sorted(range(len(words)), key=ranks.__getitem__))
-    return Key(name, np.argsort(order)[key.codes][:, None], labels[order])
+    return Key(name, np.argsort(order).astype(np.int32)[key.codes][:, None], labels[order])
 
 
 def from_arrays(arrays: Mapping[Any, Any], request: Request) -> Records:
@@ -243,7 +246,7 @@ def _label(
         if name is not None and name not in fitting:
             raise ValueError(
                 f"No array {quote(name)} holds the {size} labels of axis {i}; the data have shape "
-                f"{x.shape}, and time must come first. Those that fit: {listing(fitting) or 'none'}."
+                f"{x.shape}, with time first. Those that fit: {listing(fitting) or 'none'}."
             )
         alike = [n for n in fitting if n.removesuffix("s") in (dims[i], dims[i][:3])]
         sure = fitting if len(fitting) == x.shape.count(size) == 1 else alike
@@ -254,7 +257,5 @@ def _label(
     if unused := [name for name in spare if name not in coords]:
         request.note(f"Did not use {listing(unused)}.")
     if x.ndim > 1 and max(x.shape[1:]) > len(x) and dims[0] not in coords:
-        request.note(
-            f"Took the first axis of the shape {x.shape} as time, though it is not the longest."
-        )
+        request.note(f"Took the first axis of {x.shape} as time, though it is not the longest.")
     return xr.DataArray(x, coords, dims)

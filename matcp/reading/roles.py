@@ -10,7 +10,7 @@ import pandas as pd
 from matcp.reading.dates import is_date
 from matcp.reading.numbers import is_number
 from matcp.reading.options import Request, fold, items, listing, quote
-from matcp.reading.table import Table
+from matcp.reading.table import Key, Table
 from matcp.reading.timeline import PARTS
 
 INDEX, HEADER = "index", "header"  # As `time`: the order of the rows, or the column names.
@@ -19,33 +19,35 @@ _LABELS = r"(.*[ _.])?(id|code|hour|weekday)|row|col|column|zip|fips|index|unnam
 _CALENDAR = ("year", "quarter", "month", "week", "day")
 _JOINT = ("year month day", "year month", "year quarter", "year week")
 _CROSSED = 0.8  # Whole numbers are an axis if this share of them occurs with each other key.
+_GROWTH = 1.05  # Labels are an axis if they multiply the distinct keys by more than this.
 _FULL = 0.3  # Axes are plain only if the rows fill this share of their grid.
 
 
-def _mostly(table: Table, name: str, test: Callable[[str], object]) -> bool:
+def _share(table: Table, name: str, test: Callable[[str], object]) -> float:
     cells = table.sample(name)
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+    return sum(bool(test(cell)) for cell in cells) / max(1, len(cells))
+
+
+def _mostly(table: Table, name: str, test: Callable[[str], object]) -> bool:
+    return _share(table, name, test) > 0.5
+
+
+def _whole(table: Table, name: str) -> bool:
+    return all(re.fullmatch(r"-?\d+", cell) for cell in table.sample(name))
 
 
 def _numeric(table: Table, name: str) -> bool:
     if table.frame[name].dtype.kind in "biuf":
         return True
-    padded = any(re.fullmatch(r"0\d+", cell) for cell in table.sample(name))
-    return not padded and (_mostly(table, name, is_number) or _sparse(table, name))
-
-
-def _sparse(table: Table, name: str) -> bool:
-    """Say whether a column holds numbers so rarely that the sample missed them."""
-    return not table.sample(name) and any(map(is_number, map(str, table.key(name).labels[:20])))
+    if not (cells := table.sample(name)):  # Numbers may be so rare that the sample missed them.
+        return any(map(is_number, map(str, table.key(name).labels[:20])))
+    return _mostly(table, name, is_number) and not any(re.fullmatch(r"0\d+", c) for c in cells)
 
 
 def is_measure(table: Table, name: str) -> bool:
     """Say whether a column holds measurements, not labels that happen to be numbers."""
-    return (
-        _numeric(table, name)
-        and not re.fullmatch(_LABELS, fold(name))
-        and fold(name) not in _CALENDAR
-    )
+    label = re.fullmatch(_LABELS, fold(name)) or fold(name) in _CALENDAR
+    return _numeric(table, name) and not (label and _whole(table, name))
 
 
 def _column(table: Table, option: str, name: str, request: Request) -> str:
@@ -145,74 +147,92 @@ def _counts_up(table: Table, name: str) -> bool:
 
 
 def others(
-    table: Table, time: list[str], stamps: np.ndarray, values: list[str], request: Request
+    table: Table, time: list[str], stamps: np.ndarray, across: list[str], request: Request
 ) -> tuple[dict[str, str | None], list[str]]:
     """Return the axes and the columns of values, given the code in `stamps` of each row's time.
 
     An axis maps to its column, or to None if it is a part of the time such as its hour.
+    `across` are the columns whose names are times, if any.
     """
+    axes = _named_axes(table, request)
+    named = items(request.value, table.names)
+    values = across or [_column(table, "value", name, request) for name in named]
+    keys = [column for column in axes.values() if column]
+    used = [*time, *keys, *values]
+    if twice := [name for name in used if used.count(name) > 1]:
+        raise ValueError(f"{quote(twice[0])} is given two roles. Give each column one.")
+    free = [name for name in table.names if name not in used]
+    wanted = not values and request.events != "count"
+    measures = [name for name in free if wanted and is_measure(table, name)]
+    if not keys and not request.events:
+        keys = _find_axes(table, stamps, free, measures, request)
+        axes = {**{name: name for name in keys}, **axes}
+        measures = [name for name in measures if name not in keys]
+        if keys:
+            request.note(f"Took the axes from {listing(keys)}.")
+    unused = [name for name in free if name not in (*keys, *measures)]
+    if wanted:
+        doubtful = [name for name in unused if 0.1 < _share(table, name, is_number) <= 0.5]
+        if not measures:
+            ask(table, request, "No column holds the values.")
+        if doubtful:
+            ask(table, request, f"Numbers and text are mixed in {listing(doubtful)}.")
+        if len(measures) > 1:
+            for name in keys:
+                stamps = _cross(stamps, table.key(name))
+            if len(axes) > 1 or request.events or _distinct(stamps) < 0.9 * len(stamps):
+                ask(table, request, f"The values could be in any of {listing(measures)}.")
+        request.note(f"Took the values from {listing(measures)}.")
+    if unused:
+        request.note(f"Did not use {listing(unused)}.")
+    return axes, values or measures
+
+
+def _named_axes(table: Table, request: Request) -> dict[str, str | None]:
     axes: dict[str, str | None] = {}
     for option in ("row", "column", "axes"):
         for name in items(getattr(request, option), table.names):
             part = fold(name).removeprefix("time.")
             derived = part in PARTS and not table.find(name)
-            name, column = (
-                (part, None) if derived else (name, _column(table, option, name, request))
-            )
-            if name in axes:
+            if (name := part if derived else name) in axes:
                 raise ValueError(f"{quote(name)} is given two roles. Check {option}=.")
-            axes[name] = column
-    values = values or [
-        _column(table, "value", n, request) for n in items(request.value, table.names)
-    ]
-    used = [*time, *filter(None, axes.values()), *values]
-    if twice := [name for name in used if used.count(name) > 1]:
-        raise ValueError(f"{quote(twice[0])} is given two roles. Give each column one.")
-    free = [name for name in table.names if name not in used]
-    measures = (
-        [] if values or request.events == "count" else [n for n in free if is_measure(table, n)]
-    )
-    keys, distinct, grid = stamps, len(pd.unique(stamps)), len(pd.unique(stamps))
-    inferred = []
-    search = not any(axes.values()) and not request.events
-    for name in [*filter(None, axes.values()), *sorted(free, key=measures.__contains__) * search]:
-        if not (search or len(measures) > 1) or distinct == len(stamps):
+            axes[name] = None if derived else _column(table, option, name, request)
+    return axes
+
+
+def _find_axes(
+    table: Table, codes: np.ndarray, free: list[str], measures: list[str], request: Request
+) -> list[str]:
+    """Return the columns that tell apart the rows of one time: labels, then whole numbers."""
+    distinct = grid = times = _distinct(codes)
+    found: list[str] = []
+    for name in sorted(free, key=measures.__contains__):
+        if distinct == len(codes):
             break
-        whole = name in measures
-        if whole and (
-            len(measures) == 1 or not all(re.fullmatch(r"-?\d+", c) for c in table.sample(name))
-        ):
+        if name in measures and (name == measures[-1] or not _whole(table, name)):
             continue
         key = table.key(name)
-        if search and time and len(key.labels) > len(stamps) / 2:
+        if times > 1 and len(key.labels) > len(codes) / 2:
             continue  # It numbers the rows.
-        joined = keys * len(key.labels) + key.codes
-        grown = _distinct(joined)
-        if search and (
-            grown <= 1.05 * distinct or (whole and grown < _CROSSED * distinct * len(key.labels))
-        ):
-            continue
-        keys = pd.factorize(joined)[0] if joined.max() > 2**31 else joined
-        distinct, grid = grown, grid * len(key.labels)
-        inferred += [name] * search
-        measures = [n for n in measures if n != name]
-    axes = {name: name for name in table.names if name in inferred} | axes
-    repeats = distinct < 0.9 * len(stamps)
-    if inferred and (distinct < _FULL * grid):
-        ask(table, request, f"The columns {listing(inferred)} do not form a grid with the time.")
-    if not (values or measures or request.events == "count"):
-        ask(table, request, "No column holds the values.")
-    if len(measures) > 1 and (len(axes) > 1 or repeats or request.events):
-        ask(table, request, f"The values could be in any of {listing(measures)}.")
-    said = [f"the axes from {listing(inferred)}"] * bool(inferred)
-    said += [f"the values from {listing(measures)}"] * bool(measures)
-    if said:
-        request.note(f"Took {' and '.join(said)}.")
-    if unused := [name for name in free if name not in (*inferred, *measures)]:
-        request.note(f"Did not use {listing(unused)}.")
-    return axes, values or measures
+        crossed = _cross(codes, key)
+        least = _CROSSED * len(key.labels) if name in measures else 1
+        if (grown := _distinct(crossed)) > max(least, _GROWTH) * distinct:
+            codes, distinct, grid = crossed, grown, grid * len(key.labels)
+            found.append(name)
+    if distinct < _FULL * grid:
+        ask(table, request, f"The columns {listing(found)} do not form a grid with the time.")
+    return [name for name in free if name in found]
+
+
+def _cross(codes: np.ndarray, key: Key) -> np.ndarray:
+    if (int(codes.max()) + 1) * len(key.labels) >= 2**31:  # Renumber, and widen to 64 bits.
+        codes = pd.factorize(codes)[0]
+    return codes * len(key.labels) + key.codes
 
 
 def _distinct(codes: np.ndarray) -> int:
-    small = codes.max() < 20 * len(codes)
-    return int(np.count_nonzero(np.bincount(codes))) if small else len(pd.unique(codes))
+    if (top := int(codes.max())) > 20 * len(codes):
+        return len(pd.unique(codes))
+    seen = np.zeros(top + 1, bool)
+    seen[codes] = True
+    return int(np.count_nonzero(seen))

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import itertools
 import lzma
 import warnings
 import zipfile
@@ -15,8 +16,8 @@ import pandas as pd
 import pyarrow as pa
 
 from matcp.reading import delimited
-from matcp.reading.options import Request, fold, listing
-from matcp.reading.table import Table, from_pandas, from_rows
+from matcp.reading.options import Request, fold, listing, quote
+from matcp.reading.table import SAMPLE, Table, from_pandas, from_rows, is_data, text
 
 _PACKED = {b"\x1f\x8b": gzip.decompress, b"BZh9": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _FOREIGN = {
@@ -117,9 +118,13 @@ def _workbook(data: bytes, request: Request) -> Table:
 
     with warnings.catch_warnings(action="ignore"):  # Of styles and extensions that it skips.
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        used = []
+        tables = []
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # Some programs record a wrong size.
-            if any(cell is not None for row in sheet.values for cell in row):
-                used.append(sheet.title)
-        return from_rows([list(row) for row in book[_pick(used, "sheet", request)].values], request)
+            rows = itertools.islice(sheet.values, SAMPLE)
+            if sum(any(is_data(text(cell)) for cell in row) for row in rows) > 1:
+                tables.append(sheet.title)
+        title = _pick(tables if request.sheet is None else book.sheetnames, "sheet", request)
+        if len(book.sheetnames) > 1 and request.sheet is None:
+            request.note(f"Read the sheet {quote(title)}, the only one with a table of data.")
+        return from_rows([list(row) for row in book[title].values], request)

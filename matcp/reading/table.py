@@ -50,10 +50,17 @@ class Table:
     def key(self, name: str) -> Key:
         """Return the distinct cells of a column, and which of them each row has."""
         if name not in self._keys:
-            codes, labels = pd.factorize(self.frame[name], use_na_sentinel=False)
+            column = self.frame[name]
+            if isinstance(column.dtype, pd.CategoricalDtype) and not column.hasnans:
+                codes, labels = column.array.codes, column.cat.categories  # type: ignore[attr-defined]
+            else:
+                codes, labels = pd.factorize(column, use_na_sentinel=False)
+            used = np.zeros(len(labels), bool)
+            used[codes] = True
             if labels.dtype.kind == "O" and not isinstance(labels, pd.PeriodIndex):
-                merged, labels = pd.factorize(texts(labels))
-                codes = merged[codes]
+                labels = texts(labels)
+            merged, labels = pd.factorize(labels[used], use_na_sentinel=False)
+            codes = merged.astype(np.int32)[np.cumsum(used) - 1][codes]
             self._keys[name] = Key(name, codes, labels)
         return self._keys[name]
 
@@ -67,7 +74,8 @@ class Table:
     def sample(self, name: str) -> list[str]:
         """Return cells from all over a column, without those that mark a missing value."""
         rows = np.random.default_rng(0).choice(n := len(self.frame), min(n, SAMPLE // 4), False)
-        cells = map(text, self.frame[name].iloc[rows].tolist())
+        column = self.frame[name].array
+        cells = (text(column[row]) for row in rows.tolist())
         return [cell for cell in cells if cell.lower() not in MARKERS]
 
 
@@ -87,7 +95,9 @@ def text(cell: Any) -> str:
             return ""
         if isinstance(cell, datetime.datetime):
             return str(cell).removesuffix(" 00:00:00")
-        return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+        return str(
+            int(cell) if isinstance(cell, float | np.floating) and cell.is_integer() else cell
+        )
     cell = " ".join(unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", cell)).split())
     return wrapped[1].strip() if (wrapped := re.fullmatch(r'=?"([^"]*)"', cell)) else cell
 
@@ -102,7 +112,8 @@ def texts(cells: pd.Index) -> pd.Index:
     return pd.Index(tidied)
 
 
-def _is_data(cell: str) -> bool:
+def is_data(cell: str) -> bool:
+    """Say whether a cell is a number or a date, and so not a word of a title or header."""
     return is_number(cell) or is_date(cell)
 
 
@@ -122,11 +133,11 @@ def find_header(grid: list[list[Any]], request: Request) -> Header:
     while request.skip is None and at < len(order) - 2:
         this, below = rows[order[at]], rows[order[at + 1]]
         full = filled[order[at]] + (usual > 1 and not this[margin]) >= usual
-        heading = filled[order[at + 1]] >= usual and not any(map(_is_data, below))
+        heading = filled[order[at + 1]] >= usual and not any(map(is_data, below))
         apart = order[at + 1] > order[at] + 1 or this[margin].startswith("#") or usual <= 2
         if _stacked(this, below, margin) or (full and not (heading and apart)):
             break
-        if filled[order[at]] > 1 and not any(map(_is_data, this)) and _is_data(below[margin]):
+        if filled[order[at]] > 1 and not any(map(is_data, this)) and is_data(below[margin]):
             break  # A header with too few names, which `delimited` or `tidy` reports.
         at += 1
     number, names = order[at], rows[order[at]]
@@ -136,12 +147,12 @@ def find_header(grid: list[list[Any]], request: Request) -> Header:
     if levels := _stacked(names, below := rows[order[at + 1]], margin):
         title = [names[margin] or "row", below[margin] or "column"]
         third = rows[order[min(at + 2, len(order) - 1)]]
-        named = not any(third[margin + 1 :]) and not _is_data(third[margin])  # As pandas saves it.
+        named = not any(third[margin + 1 :]) and not is_data(third[margin])  # As pandas saves it.
         first = third[margin] if named else below[margin] or names[margin]
         parts = pd.DataFrame(levels, columns=title if named else ["row", "column"])
         parts.index = pd.Index([label_text(level) for level in levels])
         return Header([""] * margin + [first, *parts.index], order[at + 1 + named], parts)
-    if _is_data(names[margin]) and names != [str(i) for i in range(len(names))]:
+    if is_data(names[margin]) and names != [str(i) for i in range(len(names))]:
         if not all(line.startswith("#") for line in above):
             raise ValueError(
                 f"Row {number} holds data in {len(names)} cells, but no row above names as many "
@@ -156,7 +167,7 @@ def find_header(grid: list[list[Any]], request: Request) -> Header:
 def _stacked(upper: list[str], lower: list[str], margin: int) -> list[tuple[str, str]]:
     """Return the pairs of a header in two rows, whose upper cells may be merged; else nothing."""
     groups, inner = pd.Series(upper[margin + 1 :]).replace("", None).ffill(), lower[margin + 1 :]
-    if _is_data(lower[margin]) or len(groups) != len(inner) or groups.isna().any():
+    if is_data(lower[margin]) or len(groups) != len(inner) or groups.isna().any():
         return []
     pairs = list(zip(groups, inner, strict=True))
     crossed = len(set(pairs)) == len(pairs) == groups.nunique() * len(set(inner))
@@ -208,7 +219,7 @@ def tidy(cells: pd.DataFrame, header: Header, request: Request) -> Table:
     for row in cells[: -_FOOTER - 1 : -1].to_numpy().tolist():
         said = [cell for cell in map(text, row) if cell]
         prose = len(said) < len(names) and re.match(r"#|\*|[^\W\d][\w ]*:", said[0])
-        if any(map(_is_data, said)) and not prose:
+        if any(map(is_data, said)) and not prose:
             break
         footer.insert(0, said[0])
     if 0 < len(footer) < min(_FOOTER, len(cells)):
@@ -222,8 +233,11 @@ def _equal(cells: pd.DataFrame, row: list[str]) -> np.ndarray:
     same = np.ones(len(cells), bool)
     for i, wanted in enumerate(row):
         column = cells.iloc[:, i] if i == 0 else cells.iloc[same, i]
-        column = column.map(text) if column.dtype == object else column.str.strip()
-        same[same.copy()] = (column == wanted).to_numpy(bool)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            match = np.asarray(column.cat.categories.str.strip() == wanted)[column.cat.codes]
+        else:
+            match = (column.map(text) if column.dtype == object else column.str.strip()) == wanted
+        same[same.copy()] = match
         if not same.any():
             break
     return same

@@ -103,6 +103,7 @@ SAVED = {
     "bzip2": bz2.compress(text().encode()),
     "zip": zipped(**{"a/b.csv": text(), "README.txt": "x", "__MACOSX/._b.csv": "x"}),
     "xlsx": workbook(data=[["Sales"], [], HEADER, *TYPED, ["Total", None, None, 5]]),
+    "xlsx with notes": workbook(notes=[["Read me"], ["Made", 2020]], data=[HEADER, *TYPED]),
     "xlsx of text": workbook(data=[HEADER, *rows(german)]),
     "parquet": pd.DataFrame(TYPED, columns=HEADER).to_parquet(),
 }
@@ -151,7 +152,7 @@ def test_a_guessed_code_page_is_noted_and_a_named_one_obeyed():
 
 @pytest.mark.parametrize(
     "content",
-    [zipped(a="x,y\n1,2", b=text()), workbook(a=[["Notes"]], b=[HEADER, *TYPED])],
+    [zipped(a="x,y\n1,2", b=text()), workbook(a=[HEADER, *TYPED[:9]], b=[HEADER, *TYPED])],
     ids=["zip", "xlsx"],
 )
 def test_several_members_or_sheets_need_a_choice(content):
@@ -194,6 +195,11 @@ def test_other_cells_settle_the_decimal_mark(cells, sep, expected):
 def test_mixed_notations_are_refused(cells):
     with pytest.raises(ValueError, match="No one decimal mark|mixes|Not a number"):
         series(cells, ";")
+
+
+def test_worksheet_text_with_three_digits_after_a_point_is_ambiguous():
+    with pytest.raises(ValueError, match="ambiguous"):
+        load(workbook(a=[["year", "v"], [2000, "1.234"], [2001, 987], [2002, "2.500"]]))
 
 
 def test_a_worksheet_number_is_never_read_as_thousands():

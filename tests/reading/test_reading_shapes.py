@@ -106,7 +106,7 @@ def test_tensors():
 )
 def test_labels_stay_text_in_their_natural_order(labels):
     table = LONG.assign(hour=LONG.hour.map(dict(zip(COORDS["hour"], labels, strict=True))))
-    x = read(saved(table[::-1], index=False))
+    x = read(saved(table[::-1], index=False), row="city", column="hour")
     assert x.hour.values.tolist() == labels
     np.testing.assert_array_equal(x, X)
 

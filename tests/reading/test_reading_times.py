@@ -63,6 +63,10 @@ def test_regular_times_keep_their_labels_and_a_gap_is_found(times):
     assert_times(load(times.delete(7), freq="as_is"), times.delete(7))
 
 
+def test_spreadsheet_serial_numbers_are_dates():
+    assert_times(load(np.arange(45) + 43819), DAYS)
+
+
 def test_a_gap_is_named():
     with pytest.raises(ValueError, match=r"2 of 14 times \(step: quarter\), first at 2015-10-01"):
         load(QUARTERS.delete([3, 9]))
