@@ -3,9 +3,16 @@
 import argparse
 import sys
 
-from matcp.simulation import calibration, estimation, power, size
+from matcp.simulation import calibration, estimation, power, size, variants
 
-_ALL = (size.PLAN, power.PLAN, estimation.ONE, estimation.SEVERAL, calibration.SENSITIVITY)
+_ALL = (
+    size.PLAN,
+    variants.PLAN,
+    power.PLAN,
+    estimation.ONE,
+    estimation.SEVERAL,
+    calibration.SENSITIVITY,
+)
 PLANS = {plan.name: plan for plan in _ALL}
 
 

@@ -11,18 +11,18 @@ from matcp.simulation.methods import ALPHA, FEW_DRAWS, N_BOOT, PAPER, by_test, m
 from matcp.simulation.plan import Plan
 from matcp.simulation.replication import Method
 from matcp.simulation.runner import Reps
-from matcp.simulation.summaries import rates
+from matcp.simulation.summaries import oversized, rates
 
 # The paper's method records all four decisions, so these two share the runs of the other studies.
 RULES = {
     "M-adapt": "parallel",
     **{rule: rule for rule in ("low-cost", "Bonferroni", "uncorrected")},
 }
-SCENARIO = "ii"
+_POINTS = [(s, a, step) for s, a, step in power.POINTS if s == "ii" and step]
 NULL = dataclasses.replace(size.PLAN, methods=[PAPER])
 SHIFTED = dataclasses.replace(
     power.PLAN,
-    designs=[power.design(s, a, step) for s, a, step in power.POINTS if s == SCENARIO and step],
+    designs=[power.design(*point) for point in _POINTS],
     methods=[PAPER],
 )
 
@@ -69,9 +69,19 @@ def rule_rates(results: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return rates(runs.assign(method=runs["method"].map(RULES)), ["method", *by], "value")
 
 
+def rule_power(shifted: pd.DataFrame) -> pd.DataFrame:
+    """Return each rule's power at each step of the magnitude, pooled over the alignments."""
+    steps = np.array([step for _, _, step in _POINTS])
+    runs = shifted.copy()
+    runs.insert(0, "step", steps[shifted["design"]])
+    return rule_rates(runs, ["step"])
+
+
 def rule_summary(null: pd.DataFrame, shifted: pd.DataFrame) -> pd.DataFrame:
-    """Return each rule's size, its power with the paired gap to "parallel", and its cost in draws."""
-    sizes = rule_rates(null, ["design"]).groupby("method")["rate"]
+    """Return each rule's size, power, paired `gap` in power to "parallel", and draws."""
+    cells = rule_rates(null, ["design"])
+    sizes = cells.groupby("method")["rate"]
+    too_large = oversized(cells, ALPHA).groupby(cells["method"]).sum()
 
     def draws(runs: pd.DataFrame, column: str) -> float:
         second = (runs["smallest"].dropna() > 0).mean()  # At zero the second set cannot matter.
@@ -80,7 +90,8 @@ def rule_summary(null: pd.DataFrame, shifted: pd.DataFrame) -> pd.DataFrame:
     rows = [
         {
             "method": rule, "size": null[column].mean(), "size_min": sizes.min()[rule],
-            "size_max": sizes.max()[rule], "power": shifted[column].mean(),
+            "size_max": sizes.max()[rule], "oversized": too_large[rule],
+            "designs": sizes.size()[rule], "power": shifted[column].mean(),
             "gap": (gap := shifted[column] - shifted["M-adapt"]).mean(), "gap_se": gap.sem(),
             "draws_null": draws(null, column), "draws_change": draws(shifted, column),
         }
@@ -92,6 +103,7 @@ def rule_summary(null: pd.DataFrame, shifted: pd.DataFrame) -> pd.DataFrame:
 def sensitivity_table(results: pd.DataFrame) -> pd.DataFrame:
     """Return the rejection rate at each `value` of each `setting`, the default included."""
     table, parts = rates(results, ["method", "alignment", "magnitude"]), []
+    table["oversized"] = oversized(table, ALPHA) & (table["alignment"] == "none")
     for name in TUNINGS:
         rows = table[table["method"].str.startswith((DEFAULT, f"{name}="))]
         used = results.groupby("method")[name].mean()

@@ -88,7 +88,7 @@ class Curves:
 
 @dataclass(frozen=True)
 class Claim:
-    """A claim that `measure` lies above (or, unless `above`, below) `bound` in all or most cases."""
+    """A claim that `measure` lies above (or else below) `bound`, in all cases or in most."""
 
     text: str
     quantity: str
@@ -115,7 +115,8 @@ def claims(c: Curves) -> list[Claim]:
               "mean power less V-DC's", (MATRIX_TESTS, DEPENDENT, HALF_POWER),
               lambda m, s, a: gap(m, "V-DC", s, a), -CLOSE, most=True),
         Claim("They tend to detect moderate changes earlier than V-DC",
-              "power less V-DC's at the middle three magnitudes", (MATRIX_TESTS, DEPENDENT, HALF_POWER),
+              "power less V-DC's at the middle three magnitudes",
+              (MATRIX_TESTS, DEPENDENT, HALF_POWER),
               lambda m, s, a: gap(m, "V-DC", s, a, c.grid(s, a)[1:-1]), 0, most=True),
         Claim("Without dependence the tests for independent data are calibrated",
               "size", (INDEPENDENT, ["iii"]), c.size, ALPHA + SIZE_SLACK, above=False),
@@ -136,7 +137,8 @@ def claims(c: Curves) -> list[Claim]:
               "gap between the best of each kind, aligned less random", (SCENARIOS, SCATTERED),
               lambda s, a: spread(s, a) - spread(s, SCATTERED[a]), 0, most=True),
         Claim("Both directional tests lose power when the cells are random",
-              "mean power, aligned less random, at equal magnitudes", (DIRECTED, SCENARIOS, SCATTERED),
+              "mean power, aligned less random, at equal magnitudes",
+              (DIRECTED, SCENARIOS, SCATTERED),
               lambda m, s, a: c.power(m, s, a) - c.power(m, s, SCATTERED[a], c.grid(s, a)), 0),
         Claim("M-adapt is competitive for every alignment and sparsity",
               "mean power less the best other test's", (SCENARIOS, HALF_POWER),
@@ -187,4 +189,7 @@ def _compare(claim: Claim) -> Iterator[dict[str, object]]:
         margin = (estimate.value - claim.bound) * (1 if claim.above else -1)
         error = math.sqrt(estimate.variance)
         side = "for" if margin > 2 * error else "against" if margin < -2 * error else "open"
-        yield {"case": ", ".join(case), "value": estimate.value, "se": error, "side": side}
+        yield {"case": ", ".join(case), "value": estimate.value, "se": error} | {
+            "margin": margin,
+            "side": side,
+        }

@@ -56,11 +56,13 @@ def robust_test(sample: Sample, rng: np.random.Generator) -> dict[str, float]:
     return {"M-robust": result.pvalue <= ALPHA, "pvalue": result.pvalue, "_statistics": witness}
 
 
-def rival_test(sample: Sample, rng: np.random.Generator, name: str) -> dict[str, float]:
+def rival_test(
+    sample: Sample, rng: np.random.Generator, name: str, scale: str = "mean_ad", **options: Any
+) -> dict[str, float]:
     """Decide a bootstrap rival on the rescaled data, stopping once the decision is settled."""
-    x, nu = standardise(sample.x), boundary(len(sample.x))
-    test = competitors.METHODS[name]
-    verdict = test(x, nu=nu, n_boot=N_BOOT, alpha=ALPHA, rng=rng, early_stop=True)
+    options = {"nu": boundary(len(sample.x)), "n_boot": N_BOOT, "alpha": ALPHA} | options
+    x = standardise(sample.x, scale)
+    verdict = competitors.METHODS[name](x, rng=rng, early_stop=True, **options)
     return {name: verdict.reject, "_statistic": verdict.statistic}
 
 
@@ -87,7 +89,7 @@ TESTS = {PAPER.name: MATRIX_TESTS, "V-DMS": ("V-DMS0", "V-DMS05")}
 
 
 def by_test(results: pd.DataFrame, tests: Mapping[str, Sequence[str]] = TESTS) -> pd.DataFrame:
-    """Give each test of each method its own rows, with its name in `method` and output in `value`."""
+    """Give each test its own rows, with its name in `method` and its output in `value`."""
     parts = [
         rows.assign(method=test, value=rows.get(test, np.nan))
         for name, rows in results.groupby("method", sort=False)

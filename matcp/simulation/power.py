@@ -14,9 +14,10 @@ from matcp.simulation.summaries import oversized, rates
 SCENARIOS = {"i": (0.2, 500), "ii": (0.2, 250), "iii": (0.0, 500), "iv": (0.0, 250)}  # phi, N
 LOCATION, SHAPE, COV = 125, (20, 20), 4
 HALF_POWER = {
-    "row10": 2.2, "rows40": 1.45, "cross40": 1.45, "block36": 2.35, "random10": 3.1, "random40": 2.3,
+    "row10": 2.2, "rows40": 1.45, "cross40": 1.45, "block36": 2.35,
+    "random10": 3.1, "random40": 2.3,
 }  # fmt: skip
-"""Where M-adapt had half power in a pilot on other seeds, in standard errors of one cell's shift."""
+"""Where M-adapt had half power in a pilot on other seeds, in units of `standard_error`."""
 STEPS = (0.5, 0.75, 1.0, 1.35, 2.0)  # The magnitudes, as multiples of HALF_POWER.
 
 
@@ -41,8 +42,8 @@ _PAPER = {"M-paper": 1000, "V-DC": 100, "V-YC": 1000, "V-LZZL": 100, "V-DMS": 10
 def _quick(design: Design, method: Method) -> int:
     """Give the slow methods scenario (ii) only, and the designs without a change more runs."""
     slow = int((design.phi, design.n) == SCENARIOS["ii"])
-    runs = {"M-paper": 3, "V-YC": 1, "V-DMS": 3}.get(method.name, slow)
-    return runs if design.changes else 6 * runs
+    runs = {"M-paper": 2, "V-YC": 1, "V-DMS": 2}.get(method.name, slow)
+    return runs if design.changes or not runs else 12
 
 
 PLAN = Plan("power", DESIGNS, METHODS, {"quick": _quick, "paper": _PAPER})

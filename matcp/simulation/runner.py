@@ -81,6 +81,8 @@ def run(
     seed, keys = integer("seed", seed, 0), [key(design) for design in designs]
     named = dict(zip(keys, designs, strict=True))
     wanted = {(k, m.name): count(reps, d, m) for k, d in named.items() for m in methods}
+    if not any(wanted.values()):
+        raise ValueError("There is nothing to run. Give a design, a method and reps above 0.")
     stores = {m.name: Store(Path(output_dir, "studies", study), m, seed) for m in methods}
 
     with _pool(jobs, scheduler) as parallel:
@@ -107,7 +109,7 @@ def run(
         for cell in [store.cells.get(k, Cell())]
         for rep in range(wanted[k, name])
     ]
-    return _table(designs, pd.DataFrame(rows or {"design": [], "method": [], "error": []}))
+    return _table(designs, pd.DataFrame(rows))
 
 
 def count(reps: Reps, design: Sampled, method: Method) -> int:
@@ -182,11 +184,13 @@ def _compute(
     execute: Execute, stores: dict[str, Store], tasks: list[Task], study: str, show: bool | None
 ) -> list[Outcome]:
     """Store the outcomes of `tasks` as they arrive, and return those that failed."""
-    terminal = sys.stderr is not None and sys.stderr.isatty()
+    # In a notebook that make runs, the original stream is the terminal and stays out of the output.
+    terminal = sys.__stderr__ is not None and sys.__stderr__.isatty()
     total = sum(len(methods) for _, work in tasks for _, methods in work)
     bar = tqdm(
         desc=study, total=total, unit="run", smoothing=0, mininterval=0.5 if terminal else 60,
-        maxinterval=120, disable=not (total and (terminal if show is None else show)),
+        maxinterval=120, file=sys.__stderr__ if terminal else sys.stderr, leave=not terminal,
+        disable=not (total and (terminal if show is None else show)),
     )  # fmt: skip
     failed, due = [], time.monotonic() + 1
     try:

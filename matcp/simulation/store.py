@@ -7,6 +7,7 @@ only once its own holds their contents. So there are no locks, and a kill at any
 import json
 import re
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -44,10 +45,8 @@ class Store:
         self.cells: dict[str, Cell] = {}
         self._sources: list[Path] = []
         while unread := sorted(set(folder.glob(f"{stem}.*.parquet")) - set(self._sources)):
-            try:
+            with suppress(FileNotFoundError):  # Another process has just merged it into its own.
                 self._read(unread[0])
-            except FileNotFoundError:  # Another process has just merged it into its own file.
-                pass
             self._sources.append(unread[0])
         self._unsaved = len(self._sources) > 1
 

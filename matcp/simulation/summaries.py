@@ -31,7 +31,7 @@ def wilson(rate: Any, reps: Any, z: float = Z95) -> tuple[Any, Any]:
 
 
 def oversized(table: pd.DataFrame, alpha: float) -> pd.Series:
-    """Mark the rows of `rates` that a test of level `alpha` would reach with a chance under 0.001."""
+    """Mark the rows of `rates` that a test of level `alpha` reaches with a chance under 0.001."""
     rejections = (table["rate"] * table["reps"]).round()
     chance = scipy.stats.binom.sf(rejections - 1, table["reps"], alpha)
     return pd.Series(chance < UNLIKELY, table.index)

@@ -1,0 +1,116 @@
+"""Figures, tables and prose of the calibration study."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from compendium.figures.studies import band, dots, legend, listing, span
+from matcp.simulation import ALIGNMENTS
+from matcp.simulation.methods import ALPHA
+from matcp.style import GREY
+
+
+def rules(tables: Mapping[str, pd.DataFrame]) -> Figure:
+    """Draw each rule's size in every design, and its power pooled over the alignments."""
+    figure = Figure(figsize=(8.2, 3.7))
+    left, right = figure.subplots(1, 2, width_ratios=(2, 1))
+    for k, (rule, rows) in enumerate(tables["size"].groupby("method", sort=False)):
+        dots(left, np.arange(len(rows)) + 0.19 * (k - 1.5), rows, str(rule))
+    left.axhline(ALPHA, color=GREY, lw=0.6)
+    left.set_xticks(range(len(rows)), rows["cov"].astype(str))
+    blocks = [f"φ = {r.phi:g}\nN = {r.n}\n{r.p1} × {r.p2}" for r in rows[::4].itertuples()]
+    above = left.secondary_xaxis("top")
+    above.set_xticks(np.arange(1.5, len(rows), 4), blocks)
+    above.tick_params(length=0)
+    above.spines[:].set_visible(False)
+    for edge in np.arange(3.5, len(rows) - 1, 4):
+        left.axvline(edge, color="#DDDDDD", lw=0.6)
+    left.set(xlabel="Covariance structure", ylabel="Size", ylim=(0, None))
+    for rule, rows in tables["power"].groupby("method", sort=False):
+        band(right, rows["step"], rows, str(rule))
+    right.set(xlabel="Magnitude, relative to half power", ylabel="Power", ylim=(0, 1.02))
+    legend(figure)
+    return figure
+
+
+def sensitivity(table: pd.DataFrame) -> Figure:
+    """Draw size (above) and power (below) against each setting; a vertical line is the default."""
+    figure = Figure(figsize=(8.2, 4.8))
+    labels = {"s": "s, cells in the sparse norm", "nu": "ν, the boundary", "bandwidth": "Bandwidth"}
+    panels = figure.subplots(2, 3, sharex="col", sharey="row", height_ratios=(2, 3))
+    for (top, bottom), (setting, label) in zip(panels.T, labels.items(), strict=True):
+        panel = table[table["setting"] == setting]
+        values = panel.drop_duplicates("method")
+        place = {method: k for k, method in enumerate(values["method"])}
+        for name, rows in panel.groupby("alignment", sort=False):
+            axes, text = (top if name == "none" else bottom), ALIGNMENTS.get(str(name), "no change")
+            band(axes, rows["method"].map(place), rows, str(name), label=text)
+            axes.axvline(place["default"], color="#DDDDDD", lw=1, zorder=0)
+        top.axhline(ALPHA, color=GREY, lw=0.6)
+        bottom.set_xticks(range(len(values)), [f"{v:.3g}" for v in values["value"].round(1)])
+        bottom.set_xlabel(label)
+    panels[0, 0].set(ylabel="Size", ylim=(0, None))
+    panels[1, 0].set(ylabel="Power", ylim=(0, 1.02))
+    figure.legend(*panels[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def summary(table: pd.DataFrame) -> pd.DataFrame:
+    """Lay out `calibration.rule_summary` for reading."""
+    rows = [
+        {
+            "rule": r.method,
+            "size": f"{r.size:.3f}",
+            "range": f"{r.size_min:.3f} to {r.size_max:.3f}",
+            "oversized": f"{r.oversized} of {r.designs}",
+            "power": f"{r.power:.3f}",
+            "less parallel's (s.e.)": f"{r.gap:+z.4f} ({r.gap_se:.4f})" if r.Index else "",
+            "draws, no change": round(r.draws_null),
+            "draws, change": round(r.draws_change),
+        }
+        for r in table.itertuples()
+    ]
+    return pd.DataFrame(rows)
+
+
+def rules_text(table: pd.DataFrame) -> str:
+    """Compare each alternative with the parallel bootstrap."""
+    own, *others = table.itertuples()
+    lines = []
+    for r in others:
+        change = f"{abs(r.gap):.3f} {'more' if r.gap > 0 else 'less'} power"
+        power = change if abs(r.gap) > 2 * r.gap_se else "no measurable difference in power"
+        lines.append(
+            f"- **{r.method}**: size {r.size:.3f}, oversized in {r.oversized} of {r.designs} "
+            f"designs, with {power}."
+        )
+    return (
+        f"The parallel bootstrap has a mean size of {own.size:.3f}, and is oversized in "
+        f"{own.oversized} of {own.designs} designs. Beside it:\n\n" + "\n".join(lines) + "\n\n"
+        f"Without a change it makes {own.draws_null / others[0].draws_null:.2f} times the draws of "
+        f"the other rules. With one it makes {own.draws_change / others[0].draws_change:.2f} "
+        "times, since a smallest p-value of 0 needs no second set."
+    )
+
+
+def sensitivity_text(table: pd.DataFrame) -> str:
+    """Give the range of size and power for each setting, and the values that spoil the level."""
+    lines = []
+    for setting, name in (("s", "s"), ("nu", "ν"), ("bandwidth", "The bandwidth")):
+        rows = table[table["setting"] == setting]
+        quiet = rows[rows["alignment"] == "none"]
+        wrong = quiet[quiet["oversized"]]
+        fair = rows[(rows["alignment"] != "none") & ~rows["method"].isin(wrong["method"])]
+        powers = (
+            f"{span(part['rate'])} for {ALIGNMENTS[str(alignment)]}"
+            for alignment, part in fair.groupby("alignment", sort=False)
+        )
+        values = listing(f"{value:.3g}" for value in wrong["value"])
+        level = f"oversized at {values}. Elsewhere" if len(wrong) else "never oversized. Meanwhile"
+        lines.append(
+            f"- **{name}**: the size is {span(quiet['rate'], 3)}, and the test is {level} its "
+            f"power is {listing(powers)}."
+        )
+    return "\n".join(lines)
