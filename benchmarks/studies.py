@@ -47,7 +47,7 @@ def main() -> None:
     }
     print("| Work | CPU time (ms) |\n|---|---|")
     for name, value in times.items():
-        print(f"| {name} | {value:.2g} |")
+        print(f"| {name} | {value:.3g} |")
 
 
 if __name__ == "__main__":
