@@ -3,7 +3,8 @@
 import ast
 import re
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -99,3 +100,13 @@ def respell(message: str, command: str) -> str:
 
     message = _KEYWORD.sub(option, _CALL.sub(call, message))
     return re.sub(r"\bn_boot\b", "N_BOOT" if make else "--n-boot", message)
+
+
+@contextmanager
+def speaking(command: str) -> Iterator[None]:
+    """Respell the message of any ValueError in the block for `command`."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (respell(str(error), command),)
+        raise

@@ -12,6 +12,7 @@ from matcp.reading import timeline
 from matcp.reading.numbers import mask_codes
 from matcp.reading.options import Request, count, listing, quote
 from matcp.reading.records import TOTAL, Records
+from matcp.reading.table import recode
 
 _HUGE, _NEARLY_EMPTY = 10**6, 0.02  # Cells, and the share of them that the records can fill.
 
@@ -35,7 +36,7 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
         np.full(shape, np.nan), dict(zip(dims, labels, strict=True)), dims, records.name
     )
 
-    cells = grid.slots.astype(np.int32)[records.time.codes]  # MAX_VALUES fits in 32 bits.
+    cells = recode(grid.slots, records.time.codes)  # MAX_VALUES fits in 32 bits.
     for axis in records.axes:
         cells = cells * len(axis.labels) + axis.codes
     cells = np.broadcast_to(cells, records.values.shape).ravel()

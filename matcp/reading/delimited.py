@@ -74,6 +74,7 @@ def _split(
 
     # Labels and dates recur, so they are stored once each. Decimals and clock times seldom do.
     varied = {i for row in sample[:20] for i, cell in enumerate(row) if re.search(_VARIED, cell)}
+    varied.add(width - 1)  # As a rule, the values.
     label = pa.dictionary(pa.int32(), pa.string()) if width < 20 else pa.large_string()
     schema = pa.schema({str(i): pa.large_string() if i in varied else label for i in range(width)})
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from matcp.reading import dates, numbers, roles
 from matcp.reading.options import Request, count, fold, items, listing, quote
-from matcp.reading.table import Key, Table, texts
+from matcp.reading.table import Key, Table, recode, texts
 from matcp.reading.timeline import PARTS, part
 
 TOTAL = r"(?i)(grand |sub-? ?)?(totals?|totale|sum|summe|gesamt|insgesamt|all)( \w+)?:?"
@@ -53,8 +53,8 @@ def from_table(table: Table, request: Request) -> Records:
         return f" in row {table.frame.index[np.argmax(key.codes.ravel() == position)]}"
 
     utc = _parse_times(stamps, lambda i: " in the header" if across else row(stamps, i), request)
-    merged = pd.factorize(stamps.labels if utc is None else utc)[0].astype(np.int32)
-    codes = np.zeros(len(table.frame), int) if across else merged[stamps.codes[:, 0]]
+    merged = pd.factorize(stamps.labels if utc is None else utc)[0]
+    codes = np.zeros(len(table.frame), int) if across else recode(merged, stamps.codes[:, 0])
     names, values = roles.others(
         table, [] if isinstance(time, str) else time, codes, across, request
     )
@@ -186,7 +186,7 @@ def _sorted(key: Key, name: str, dtype: Any, request: Request) -> Key:
         twins = np.array(words)[alike][bare[alike].argsort()]
         request.note(f"Kept apart labels that look like one: {listing(twins, 4)}.")
     order = np.array(sorted(range(len(words)), key=ranks.__getitem__))
-    return Key(name, np.argsort(order).astype(np.int32)[key.codes][:, None], labels[order])
+    return Key(name, recode(np.argsort(order), key.codes)[:, None], labels[order])
 
 
 def from_arrays(arrays: Mapping[Any, Any], request: Request) -> Records:

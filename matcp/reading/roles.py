@@ -73,7 +73,7 @@ def ask(table: Table, request: Request, problem: str, wrong: str = "") -> NoRetu
     labels = [
         n for n in rest if n not in measures and len(table.key(n).labels) <= len(table.frame) / 2
     ]
-    labels.sort(key=lambda n: _numeric(table, n))
+    labels.sort(key=lambda n: (_numeric(table, n), len(table.key(n).labels) > 100))
     guess: dict[str, object] = {wrong: None} if wrong else {}
     guess |= {"time": time} | dict(
         zip([k for k in ("row", "column") if k not in given], labels, strict=False)

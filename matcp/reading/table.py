@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from matcp.panel import label_text
 from matcp.reading.dates import is_date
@@ -56,11 +57,11 @@ class Table:
             else:
                 codes, labels = pd.factorize(column, use_na_sentinel=False)
             used = np.zeros(len(labels), bool)
-            used[codes] = True
+            used[pa.array(codes).unique()] = True
             if labels.dtype.kind == "O" and not isinstance(labels, pd.PeriodIndex):
                 labels = texts(labels)
             merged, labels = pd.factorize(labels[used], use_na_sentinel=False)
-            codes = merged.astype(np.int32)[np.cumsum(used) - 1][codes]
+            codes = recode(merged[np.cumsum(used) - 1], codes)
             self._keys[name] = Key(name, codes, labels)
         return self._keys[name]
 
@@ -86,6 +87,11 @@ class Header:
     names: list[str]
     rows: int
     levels: pd.DataFrame | None = None
+
+
+def recode(new: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return `new[codes]` in 32 bits, several times faster than NumPy for narrow codes."""
+    return pa.array(new, pa.int32()).take(codes.ravel()).to_numpy().reshape(codes.shape)
 
 
 def text(cell: Any) -> str:
@@ -234,10 +240,11 @@ def _equal(cells: pd.DataFrame, row: list[str]) -> np.ndarray:
     for i, wanted in enumerate(row):
         column = cells.iloc[:, i] if i == 0 else cells.iloc[same, i]
         if isinstance(column.dtype, pd.CategoricalDtype):
-            match = np.asarray(column.cat.categories.str.strip() == wanted)[column.cat.codes]
+            alike = np.flatnonzero(column.cat.categories.str.strip() == wanted)
+            match = np.isin(column.cat.codes, alike.astype(column.cat.codes.dtype))
         else:
             match = (column.map(text) if column.dtype == object else column.str.strip()) == wanted
-        same[same.copy()] = match
+        same[np.s_[:] if i == 0 else same.copy()] = match
         if not same.any():
             break
     return same
