@@ -34,7 +34,9 @@ class Evidence:
 def exceedance(statistics: np.ndarray, boot: np.ndarray) -> np.ndarray:
     """Return the share of `boot` (draws, norms) strictly above `statistics` (..., norms)."""
     ordered = np.sort(boot, axis=0)
-    below = [np.searchsorted(ordered[:, k], statistics[..., k], "right") for k in range(len(boot.T))]
+    below = [
+        np.searchsorted(ordered[:, k], statistics[..., k], "right") for k in range(len(boot.T))
+    ]
     return (len(boot) - np.stack(below, axis=-1)) / len(boot)
 
 

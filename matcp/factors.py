@@ -5,13 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-# Factors are sought twice: in the slower half of the frequencies, then in the slowest tenth, where
-# a weak but persistent one stands out. Each pass lists its divisor, and by what ratio an eigenvalue
-# must exceed the largest that noise alone would give.
-_PASSES = ((2, 1.4), (10, 1.0))
-_STRONG = 2.5  # The ratio, in the first pass, beyond which a factor is measured almost exactly.
-_MOST_FACTORS = 6  # In each pass.
-_FREQUENCIES = (8, 100)  # The fewest and most in a pass.
+_STRONG = 2.5  # Times the largest eigenvalue that noise alone would give.
+_COMPANION = 0.75  # Weak factors mask each other: once one is found, the bar for others falls.
+_MOST_FACTORS = 6  # Of each kind.
+_FREQUENCIES = (8, 100)  # The fewest and most that a search uses.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,38 +21,61 @@ class Factors:
     strong: np.ndarray  # One flag for each factor.
 
 
-def split_factors(series: np.ndarray) -> Factors:
-    """Find the factors of series of unit variance; there may be none."""
+def split_factors(series: np.ndarray, guide: np.ndarray) -> Factors:
+    """Split series of unit variance along the factors, if any, that are found in `guide`.
+
+    Strong factors dominate the slower half of the frequencies. Weak ones count only if they are
+    persistent: if they stand out in the slowest tenth, beyond what their increments lead one to
+    expect.
+    """
     cells, size = series.shape
-    found = Factors(np.zeros((cells, 0)), np.zeros((0, size)), series, np.zeros(0, bool))
-    for narrow, (divisor, threshold) in enumerate(_PASSES):
-        band = min(int(np.clip(size // divisor, *_FREQUENCIES)), size - 1)
-        directions, ratios = _leading(found.rest, band, threshold)
-        if len(ratios):
-            scores = np.vstack([found.scores, directions.T @ found.rest])
-            loadings = series @ np.linalg.pinv(scores)
-            rest = series - loadings @ scores
-            rest[np.einsum("ij,ij->i", rest, rest) < 1e-16 * size] = 0  # Only rounding is left.
-            strong = np.append(found.strong, (ratios > _STRONG) & (not narrow))
-            found = Factors(loadings, scores, rest, strong)
-    return found
+    slow = scipy.fft.dct(guide, axis=1)[:, 1 : _FREQUENCIES[1] + 1].copy()
+    directions, ratios = _leading(slow[:, : max(size // 2, _FREQUENCIES[0])], _STRONG)
+    strong = np.ones(len(ratios), bool)
+
+    band = slow[:, : max(size // 10, _FREQUENCIES[0])]
+    band = band - directions @ (directions.T @ band)
+    band[np.abs(band) < 1e-9 * size] = 0  # Only rounding is left.
+    weak, ratios = _leading(band, 1)
+    if len(ratios):
+        steps = np.diff(guide)
+        fast, taken = (np.sum((d.T @ steps) ** 2, axis=1) for d in (weak, directions))
+        left = np.einsum("ij,ij", steps, steps) - taken.sum() - fast.cumsum()
+        live = np.count_nonzero(band.any(axis=1)) - len(taken) - np.arange(1, len(fast) + 1)
+        own, overfit = np.sqrt(fast * live / (np.abs(left) + 1e-300)), np.sqrt(live / band.shape[1])
+        ratios = ratios * ((1 + overfit) / (own + overfit)) ** 2
+        weak = weak[:, (ratios > _COMPANION) & (ratios.max() > 1)]
+        directions = np.hstack([directions, weak])
+        strong = np.append(strong, np.zeros(weak.shape[1], bool))
+
+    scores = directions.T @ series
+    if not len(scores):
+        return Factors(directions, scores, series, strong)
+    loadings = series @ np.linalg.pinv(scores)
+    rest = series - loadings @ scores
+    rest[np.einsum("ij,ij->i", rest, rest) < 1e-16 * size] = 0
+    return Factors(loadings, scores, rest, strong)
 
 
-def _leading(series: np.ndarray, band: int, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the principal directions at the `band` slowest frequencies, and their ratios."""
-    cells = np.count_nonzero(series.any(axis=1))
+def _leading(slow: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the principal directions down to the last whose ratio passes, and their ratios."""
+    ratios = _ratios(slow)
+    count = np.max(np.flatnonzero(ratios > threshold) + 1, initial=0)
+    if count == 0:
+        return slow[:, :0], ratios[:0]
+    directions = slow @ np.linalg.eigh(slow.T @ slow)[1][:, ::-1][:, :count]
+    return directions / np.linalg.norm(directions, axis=0), ratios[:count]
+
+
+def _ratios(slow: np.ndarray) -> np.ndarray:
+    """Return the leading eigenvalues of (series, frequency) coefficients, relative to noise."""
+    cells, band = np.count_nonzero(slow.any(axis=1)), slow.shape[1]
     most = min(_MOST_FACTORS, cells // 4, band // 3)
     if most == 0:
-        return np.zeros((len(series), 0)), np.zeros(0)
-    slow = scipy.fft.dct(series, axis=1)[:, 1 : band + 1]
-    lengths = np.linalg.norm(slow, axis=0)
-    slow = slow / (lengths + 1e-8 * lengths.max() + 1e-300)  # Memory that all share is no factor.
-    weights = np.linalg.norm(slow, axis=1, keepdims=True) + 1e-300
-    slow /= weights
-    values, vectors = np.linalg.eigh(slow.T @ slow)
-    values, vectors, taken = values[::-1], vectors[:, ::-1], np.arange(most)
+        return np.zeros(0)
+    slow = slow / (np.linalg.norm(slow, axis=0) + 1e-300)  # Memory that all share is no factor.
+    slow /= np.linalg.norm(slow, axis=1, keepdims=True) + 1e-300
+    values, taken = np.linalg.eigvalsh(slow.T @ slow)[::-1], np.arange(most)
     noise = (values.sum() - values.cumsum()[:most]) / ((band - taken - 1) * (cells - taken - 1))
     edge = noise * (np.sqrt(band - taken) + np.sqrt(cells - taken)) ** 2  # Marchenko and Pastur's.
-    ratios = values[:most] / (np.abs(edge) + 1e-9)
-    count = np.max(np.flatnonzero(ratios > threshold) + 1, initial=0)
-    return np.linalg.qr(slow @ vectors[:, :count] * weights)[0], ratios[:count]
+    return values[:most] / (np.abs(edge) + 1e-9)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matcp.factors import split_factors
-from matcp.noise import unit_series
+from matcp.noise import plain_steps, unit_series
 from matcp.norms import Norms, cusum
 
 # The 95% point of the largest value of 2 W(t) - |t| over all t, for a Brownian motion W.
@@ -39,7 +39,7 @@ def long_run_variance(residual: np.ndarray) -> np.ndarray:
 
 
 def locate(x: np.ndarray, k: int, shape: tuple[int, ...], nu: int) -> Located:
-    """Refine a change near `k` in (N, cells) data that hold no other, within nu..N - nu.
+    """Refine a change near `k` in (N, cells) data, within nu..N - nu.
 
     The location maximises a sum of squared CUSUMs, weighted towards the series that moved. The
     interval holds the times at which that sum is nearly as large, and may pass the range's ends.
@@ -49,12 +49,13 @@ def locate(x: np.ndarray, k: int, shape: tuple[int, ...], nu: int) -> Located:
     squares = cusum(z)
     squares **= 2
     for _ in range(2):
-        weights = _weights(squares[k - 1], shape)
+        signal = _signal(squares[k - 1], shape)
+        weights = signal / (1 + signal) + 1e-3 * (squares[k - 1] > 0)
         profile = squares @ weights
         k = nu + int(profile[nu - 1 : size - nu].argmax())
     series = z @ (weights * (z[k:].mean(axis=0) - z[:k].mean(axis=0)))
     # Away from the change, the profile is a random walk with this drift and 4 times this variance.
-    drift = max(profile[k - 1] - weights.sum(), 0.1 * profile[k - 1]) * size / (k * (size - k))
+    drift = weights @ np.minimum(signal, squares[k - 1]) * size / (k * (size - k))
     variance = long_run_variance(without_step(series, k))
     near = np.flatnonzero(drift * (profile[k - 1] - profile) <= _CRITICAL * variance) + 1
     return Located(k, int(near[0]), int(near[-1]), series)
@@ -62,17 +63,21 @@ def locate(x: np.ndarray, k: int, shape: tuple[int, ...], nu: int) -> Located:
 
 def _coordinates(x: np.ndarray, k: int) -> np.ndarray:
     """Return the cells net of the noise's factors, then the factors, at long-run variance 1."""
-    series, unit = unit_series(without_step(x, k))
-    basis = np.linalg.qr(split_factors(series).loadings)[0]
-    del series
+    # Loadings fitted to the times next to k would favour k, so those are left out.
+    gap = min(10, k // 2, (len(x) - k) // 2)
+    series, unit = unit_series(without_step(np.delete(x, slice(k - gap, k + gap), 0), k - gap))
+    factors = split_factors(series, series)
+    basis = np.linalg.qr(factors.loadings[:, factors.strong])[0]
+    del series, factors
     z = (x - x[0]) / (np.maximum(unit, 1e-6 * np.ptp(x, axis=0)) + 1e-300)
     scores = z @ basis
     z = np.hstack([z - scores @ basis.T, scores])
-    return z / np.sqrt(np.maximum(long_run_variance(without_step(z, k)), 1e-6))
+    residual = plain_steps(without_step(z, k).T)[0].T  # Other changes are not noise.
+    return z / np.sqrt(np.maximum(long_run_variance(residual), 1e-6))
 
 
-def _weights(squares: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Weigh each coordinate by the signal in it, or in a slice or the whole array around it."""
+def _signal(squares: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return what each squared CUSUM, or its slice or array on average, holds beyond chance."""
 
     def signal(mean: np.ndarray, members: int, rivals: int) -> np.ndarray:
         chance = (0.5 + 0.7 * math.log(rivals)) / members  # Laurent and Massart's chi-square bound.
@@ -85,5 +90,4 @@ def _weights(squares: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     for sums, index in slices:
         members = cells // sums.size
         found = np.maximum(found, signal(sums[0] / members, members, sums.size)[index.ravel()])
-    found = np.append(found, signal(factors, 1, len(factors) + 1))
-    return found / (1 + found) + 1e-3 * (squares > 0)
+    return np.append(found, signal(factors, 1, len(factors) + 1))

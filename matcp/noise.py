@@ -9,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matcp.factors import split_factors
+from matcp.factors import Factors, split_factors
 from matcp.pilot import partial_autocorrelations, remove_steps
 from matcp.scaling import standardise
 
 _PEERS = 10  # Series needed to estimate their memory jointly.
 _PERSISTENT = 0.3  # A factor whose first coefficient tops the rest's by this much keeps every lag.
 _LARGEST = 0.98
+_PRICE = 2.5  # Times log N: what a pilot step must add to twice the log likelihood.
+_FEW = 0.3  # Of the cells.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +58,15 @@ def fit_noise(x: np.ndarray, *, prewhiten: bool = True) -> Noise:
     """Fit the model to (N, cells) data, which may hold large changes."""
     series, unit = unit_series(x)
     cells = max(1, np.count_nonzero(series.any(axis=1)))
-    parts = split_factors(series)
-    del series
-    price = _step_price(parts.rest)
+    price = _step_price(series)
+    # Steps in a few cells are changes, not a factor. Steps in many are judged on the factor.
+    guide, steps = _pilot(series, 5, price, min(2, _lags(len(x))))
+    parts = split_factors(series, guide if np.count_nonzero(steps) <= _FEW * cells else series)
+    del series, guide
     k_factors, k_rest = np.zeros((len(parts.scores), 0)), np.zeros((len(parts.rest), 0))
     if prewhiten:
         k_rest = _memory_of_rest(parts.rest, price, parts.scores)
-        k_factors, kept = _memory_alone(parts.scores, price)
-        # Persistence under white noise shows as many small coefficients, none significant alone.
-        buried = ~parts.strong | (k_factors[:, 0] > k_rest[:, 0].sum() / cells + _PERSISTENT)
-        k_factors *= kept | buried[:, None]
+        k_factors = _memory_of_factors(parts, k_rest.sum(axis=0) / cells)
     shares = (parts.loadings**2).sum(axis=0) * parts.scores.var(axis=1) / cells
     factors, rest = _whiten(parts.scores, k_factors, price), _whiten(parts.rest, k_rest, price)
     return Noise(
@@ -74,18 +75,26 @@ def fit_noise(x: np.ndarray, *, prewhiten: bool = True) -> Noise:
 
 
 def _step_price(series: np.ndarray) -> float:
-    """Return the evidence that a pilot step needs: more where the noise itself comes in jumps."""
-    squares = np.diff(series) ** 2
-    total = squares.sum(axis=1)
-    kurtosis = np.einsum("ij,ij->i", squares, squares)[total > 0] / total[total > 0] ** 2
-    jumpy = np.median(kurtosis) * squares.shape[1] / 3 if len(kurtosis) else 1
-    return 2.5 * math.log(series.shape[1]) * float(np.clip(jumpy**1.5, 1, 4))
+    """Return the evidence that a pilot step needs.
+
+    It needs up to four times more among series that mostly stand still, such as sparse counts,
+    whose noise itself looks like steps. Of Gaussian increments, a sixth are this small.
+    """
+    moves = np.abs(np.diff(series[series.any(axis=1)]))
+    still = np.mean(moves < moves.mean(axis=1, keepdims=True) / 4) if len(moves) else 0
+    return _PRICE * math.log(series.shape[1]) * float(np.clip(6 * still, 1, 4))
 
 
 def _pilot(
     series: np.ndarray, entry: float, price: float, lags: int
 ) -> tuple[np.ndarray, np.ndarray]:
     return remove_steps(series, float(entry), price, lags, max(1, min(10, series.shape[1] // 5)))
+
+
+def plain_steps(series: np.ndarray, price: float | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return each series less the steps that an AR(1) process would not explain, and their count."""
+    price = price or _PRICE * math.log(series.shape[1])
+    return _pilot(np.ascontiguousarray(series), 0, price, 1)
 
 
 def _lags(size: int) -> int:
@@ -109,16 +118,35 @@ def _order(evidence: np.ndarray, price: float) -> np.ndarray:
 
 
 def _memory_alone(series: np.ndarray, price: float) -> tuple[np.ndarray, np.ndarray]:
-    """Fit each series by itself; return the coefficients, and flags on those worth keeping."""
-    size = series.shape[1]
-    k = _coefficients(*_pilot(series, 8, price, _lags(size)))
-    return k, _order(k**2 * size, 6)
+    """Fit each series by itself, twice: less its unmistakable steps, and less one step at least.
+
+    The first fit gives the filter, as it errs towards no change. The second says which lags are
+    needed, as a moderate change would otherwise pass for long memory.
+    """
+    lags = _lags(series.shape[1])
+    first, second = (_coefficients(*_pilot(series, entry, price, lags)) for entry in (8, -1e6))
+    return first, second
+
+
+def _memory_of_factors(parts: Factors, usual: np.ndarray) -> np.ndarray:
+    """Persistence under white noise shows as many small coefficients, none significant alone, so
+    a factor with more memory than is `usual` keeps every lag.
+    """
+    size = parts.scores.shape[1]
+    k, check = _memory_alone(parts.scores, _PRICE * math.log(size))
+    excess = np.where(
+        parts.strong,
+        check[:, 0] - usual[0] - _PERSISTENT,
+        (check - usual).sum(axis=1) - math.sqrt(len(usual) / size),
+    )
+    return k * (_order(check**2 * size, 6) | (excess > 0)[:, None])
 
 
 def _memory_of_rest(series: np.ndarray, price: float, scores: np.ndarray) -> np.ndarray:
     live = series.any(axis=1)
     if live.sum() < _PEERS:
-        return np.multiply(*_memory_alone(series, price))
+        k, check = _memory_alone(series, price)
+        return k * _order(check**2 * series.shape[1], 6)
     k = np.zeros((len(series), _lags(series.shape[1])))
     k[live] = _memory_pooled(series if live.all() else series[live], price, scores)
     return k
@@ -133,7 +161,7 @@ def _memory_pooled(series: np.ndarray, price: float, scores: np.ndarray) -> np.n
 
     # A series with more memory than its peers may owe it to a change.
     high = np.flatnonzero(k[:, 0] > usual[0] + 2 * np.sqrt(error[0]))
-    refit = _coefficients(*_pilot(series[high], 0, price, 1))
+    refit = _coefficients(*plain_steps(series[high], price))
     refit[:, 0] = np.maximum(refit[:, 0], usual[0])
     k[high] = refit
 

@@ -135,7 +135,9 @@ def heat_map(explanation: "Explanation") -> Figure:
         values = shift.mean(axis=others)
         reach = float(np.abs(values).max()) or 1.0
         image = ax.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
-        figure.colorbar(image, ax=ax, label="mean shift" if others else "shift, in the data's units")
+        figure.colorbar(
+            image, ax=ax, label="mean shift" if others else "shift, in the data's units"
+        )
         rows, columns = np.nonzero(pvalue.min(axis=others) <= alpha)
         size = float(np.clip(6000 / max(values.shape) ** 2, 0.3, 14))
         ax.scatter(columns, rows, size, BLACK, edgecolors="white", linewidths=size / 25)

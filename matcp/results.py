@@ -56,7 +56,9 @@ class _Result(Summary):
         options = {name: getattr(self.settings, name) for name in _OPTIONS}
         shared = {name: getattr(self, name) for name in ("nu", "seed", "excluded", "notes")}
         shape = self.panel.input_shape
-        return plain({"pvalue": self.pvalue, **fields, **shared, "shape": shape, "settings": options})
+        return plain(
+            {"pvalue": self.pvalue, **fields, **shared, "shape": shape, "settings": options}
+        )
 
     def _format(self, pvalue: float) -> str:
         return format_pvalue(pvalue, self.settings.n_boot)

@@ -18,10 +18,10 @@ from matcp.scaling import spread
 from matcp.scan import Scan
 from matcp.settings import Settings
 
-# Shares of the level. A shift along a factor is the hardest kind to see, so a strong factor gets
-# _FACTOR_PER_SHARE times its share of the variance, up to _FACTOR_MOST. Of what remains, the norms
-# net of factors get _NET.
-_FACTOR_PER_SHARE, _FACTOR_MOST, _NET = 5, 0.8, 0.75
+# Shares of the level. A shift along a strong factor is the hardest kind to see, so those get
+# _STRONG_PER_SHARE times their share of the variance, up to _STRONG_MOST. Weak factors get _WEAK of
+# what remains, and the norms net of factors _NET of what remains then.
+_STRONG_PER_SHARE, _STRONG_MOST, _WEAK, _NET = 5, 0.8, 0.1, 0.75
 
 
 class _View(NamedTuple):
@@ -39,17 +39,22 @@ def _views(noise: Noise, settings: Settings) -> Iterator[_View]:
     if not len(factors.data):
         yield _View(rest.data, rest.residual, noise.unit, norms, used, 1)
         return
-    own = min(_FACTOR_MOST, _FACTOR_PER_SHARE * noise.share) * (settings.norm == "adaptive")
+    adaptive = settings.norm == "adaptive"
+    strong = adaptive * min(_STRONG_MOST, _STRONG_PER_SHARE * noise.share)
+    weak = adaptive * _WEAK * (not noise.strong.all())
+    left = (1 - strong) * (1 - weak)
     yield _View(
         rest.data + noise.loadings @ factors.data,
         rest.residual + noise.loadings @ factors.residual,
-        *(noise.unit, norms, used, (1 - own) * (1 - _NET)),
+        *(noise.unit, norms, used, left * (1 - _NET)),
     )
     net = {f"{name}, net of factors": i for name, i in used.items()}
-    yield _View(rest.data, rest.residual, noise.unit, norms, net, (1 - own) * _NET)
-    if own:
-        data, residual = factors.data[noise.strong], factors.residual[noise.strong]
-        yield _View(data, residual, 1.0, Norms((len(data),), 1), {"factor": -1}, own)
+    yield _View(rest.data, rest.residual, noise.unit, norms, net, left * _NET)
+    kinds = (("factor", noise.strong, strong), ("weak factor", ~noise.strong, (1 - strong) * weak))
+    for name, chosen, weight in kinds:
+        if weight:
+            data, residual = factors.data[chosen], factors.residual[chosen]
+            yield _View(data, residual, 1.0, Norms((len(data),), 1), {name: -1}, weight)
 
 
 def noise_scale(residual: np.ndarray, data: np.ndarray, scale: str) -> np.ndarray:

@@ -43,12 +43,12 @@ class Search:
     def level(self, start: int, stop: int) -> float:
         """Return the level at which `x[start:stop]` is tested.
 
-        The robust procedure shares alpha out by length, so that the regimes together risk a false
-        change no more often than one test does.
+        After the first split, the robust procedure shares half of alpha out by length, so that
+        the chance of a false change does not grow with the number of regimes.
         """
-        if self.settings.procedure == "paper":
+        if self.settings.procedure == "paper" or stop - start == len(self.x):
             return self.alpha
-        return max(self.alpha * ((stop - start) / len(self.x)), 1 / (self.settings.n_boot + 1))
+        return max(self.alpha / 2 * (stop - start) / len(self.x), 1 / (self.settings.n_boot + 1))
 
     def evidence(self, start: int, stop: int) -> Evidence | None:
         """Test `x[start:stop]`, once, with multipliers that depend on the stretch alone."""
