@@ -14,7 +14,7 @@ import pyarrow.csv
 import matcp
 
 SHAPE = (2000, 50, 50)
-REPEATS = 2
+REPEATS = 3
 
 
 def write(path: Path, values: np.ndarray, shuffle: bool) -> None:
@@ -30,18 +30,19 @@ def write(path: Path, values: np.ndarray, shuffle: bool) -> None:
     pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """Return the least CPU time of `work`, summed over its threads."""
-    times = []
-    for _ in range(REPEATS):
+def seconds(*jobs: Callable[[], object]) -> np.ndarray:
+    """Return the least CPU time of each job, the jobs taking turns."""
+    times = np.empty((REPEATS, len(jobs)))
+    for repeat, i in np.ndindex(times.shape):
         start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+        jobs[i]()
+        times[repeat, i] = time.process_time() - start
+    return times.min(axis=0)
 
 
 def main() -> None:
     """Print the table."""
+    pa.set_cpu_count(1)  # Like pandas; with more cores, matcp.read parses in parallel.
     rng = np.random.default_rng(0)
     roles = {"time": "date", "row": "region", "column": "product", "value": "sales"}
     cases = {
@@ -55,8 +56,7 @@ def main() -> None:
         for name, (values, shuffle, options) in cases.items():
             write(path, values, shuffle)
             np.testing.assert_array_equal(matcp.read(path, **options), values)
-            theirs = seconds(partial(pd.read_csv, path))
-            ours = seconds(partial(matcp.read, path, **options))
+            theirs, ours = seconds(partial(pd.read_csv, path), partial(matcp.read, path, **options))
             print(f"| {name} | {theirs:.2f} | {ours:.2f} | {ours / theirs:.2f} |")
 
 

@@ -30,7 +30,7 @@ _OURS = (
     r"index\.html|result\.json|(changes|components)\.csv|(timeline|change_\d+\w*)\.(csv|png|pdf)"
 )
 _LEVEL = 0.05  # For a single test, which has no alpha of its own.
-_LISTED = 8  # Labels named for a change.
+_LISTED = 5  # Labels named for a change.
 _MOST_MAPS = 50
 
 Result = Segmentation | TestResult

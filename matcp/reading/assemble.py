@@ -32,9 +32,7 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
         dims.append(f"{axis.name} {len(dims)}" if clash else axis.name)
     _check_size(shape, dims, records.values.size, grid)
     labels = [grid.labels(), *(axis.labels for axis in records.axes)]
-    x = xr.DataArray(
-        np.full(shape, np.nan), dict(zip(dims, labels, strict=True)), dims, records.name
-    )
+    x = xr.DataArray(np.empty(shape), dict(zip(dims, labels, strict=True)), dims, records.name)
 
     cells = recode(grid.slots, records.time.codes)  # MAX_VALUES fits in 32 bits.
     for axis in records.axes:
@@ -62,6 +60,7 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
         x.values = _combine(cells, values, x.size, request).reshape(shape)
     else:
         x.values.ravel()[cells] = values
+        x.values[~present] = np.nan
     for i, dim in enumerate(dims[1:], 1):  # Labels that occur only outside the chosen times.
         if not (used := np.moveaxis(present, i, 0).reshape(shape[i], -1).any(axis=1)).all():
             x = x.isel({dim: used})
@@ -128,6 +127,14 @@ def _close_gaps(
         raise ValueError(
             f"Gaps in time: {said}. {grid.hint}To take the times as equal steps, use "
             "freq='as_is'; to fill the gaps, missing='interpolate' or missing='zero'."
+        )
+    used = np.flatnonzero(~gaps)
+    if request.missing is None and (lengths := np.diff(used)).max() > max(len(x) / 2, 10):
+        ends = x.get_index("time")[used[lengths.argmax() :][:2]]
+        raise ValueError(
+            f"No event falls between {label_text(ends[0])} and {label_text(ends[1])}, over half of "
+            "the whole span. Cut off stray times with start= or end=, or accept the zeros with "
+            "missing='zero'."
         )
     advice = " They count as zero; missing='drop_times' leaves them out." * bool(request.events)
     request.note(f"Gaps in time: {said}.{advice}")

@@ -144,6 +144,11 @@ def _from_numbers(cells: pd.Index, request: Request) -> tuple[pd.Index, pd.Index
 
 
 def _from_text(cells: pd.Index, request: Request) -> tuple[pd.Index, pd.Index | None]:
+    if len(cells) > 1 and cells.str.fullmatch(r"\d{4}[/-]\d\d").all():
+        years = cells.str[:4].astype(int)
+        if ((years + 1) % 100 == cells.str[5:].astype(int)).all():
+            request.note(f"Read {quote(cells[0])} as the fiscal year {years[0]}, and so on.")
+            return years, None
     array = pa.array(cells)
     zulu = bool(cells.str.endswith("Z").all())
     try:  # The common case, ISO 8601.

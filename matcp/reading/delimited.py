@@ -78,15 +78,17 @@ def _split(
     label = pa.dictionary(pa.int32(), pa.string()) if width < 20 else pa.large_string()
     schema = pa.schema({str(i): pa.large_string() if i in varied else label for i in range(width)})
 
+    quoted = data.find(b'"', 1 << 16) > 0  # Line ends in cells slow down the search for blocks.
+
     def read(threads: bool) -> pa.Table:
         return pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
-                column_names=schema.names, use_threads=threads, block_size=1 << 23
+                column_names=schema.names, use_threads=threads, block_size=1 << 24
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
-                newlines_in_values=b'"' in data,
+                newlines_in_values=quoted,
                 ignore_empty_lines=False,
                 invalid_row_handler=None if threads else keep,
             ),
@@ -95,7 +97,7 @@ def _split(
 
     try:  # Threads cannot number odd rows, so they are used only if the file ends evenly.
         last = data[-10_000:].rstrip().splitlines()[-1]
-        even = read(threads=last.count(separator.encode()) == width - 1)
+        even = read(threads=pa.cpu_count() > 1 and last.count(separator.encode()) == width - 1)
     except pa.ArrowInvalid:
         even = read(threads=False)
     fitted = [dict(zip(schema.names, row + [""] * width, strict=False)) for row in odd.values()]

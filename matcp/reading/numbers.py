@@ -33,6 +33,8 @@ _REWRITES = (
 
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number under either decimal mark."""
+    if re.fullmatch(r"-?\d+(\.\d+)?", cell):
+        return True
     cell = cell.lower()
     for old, new in _REWRITES:
         cell = re.sub(old, new, cell)
@@ -63,7 +65,8 @@ def parse(frame: pd.DataFrame, separator: str | None, request: Request) -> np.nd
         parsed = _from_text(cells, frame.iloc[:, list(written)], separator, request)
         for i, part in zip(written, parsed.reshape(len(written), -1), strict=True):
             native[i] = np.fmax(native[i], part) if i in native else part
-    return np.column_stack([native[i] for i in range(frame.shape[1])])
+    columns = [native[i] for i in range(frame.shape[1])]
+    return np.column_stack(columns) if len(columns) > 1 else columns[0][:, None]
 
 
 def raw(cells: pd.Series | pd.Index) -> Iterator[np.ndarray]:

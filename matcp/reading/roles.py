@@ -1,5 +1,6 @@
 """Settle which columns give the time, the axes and the values."""
 
+import collections
 import re
 from collections.abc import Callable
 from typing import NoReturn
@@ -69,7 +70,8 @@ def ask(table: Table, request: Request, problem: str, wrong: str = "") -> NoRetu
         for n in items(given.get(k), names)
     ]
     rest = [n for n in names if n not in (*dated, *taken, time)]
-    measures = [n for n in rest if is_measure(table, n)][-1:]
+    measures = [n for n in rest if is_measure(table, n)]
+    measures = [_likeliest(table, measures)] if measures else []
     labels = [
         n for n in rest if n not in measures and len(table.key(n).labels) <= len(table.frame) / 2
     ]
@@ -118,9 +120,11 @@ def time_columns(table: Table, request: Request) -> list[str] | str:
         ask(table, request, f"The time could be any of {listing(found)}.")
     elif not found:
         counters = [name for name in free.values() if _counts_up(table, name)]
-        if counters == table.names[:1] and re.fullmatch(r"unnamed:? [01]|index", fold(counters[0])):
-            found = counters
-        elif counters or not all(is_measure(table, name) for name in table.names):
+        first = table.names[0]
+        index = table.indexed or re.fullmatch(r"unnamed:? [01]|index", fold(first))
+        if index and counters[:1] == [first] and (len(counters) == 1 or table.indexed):
+            found = [first]
+        elif counters[: len(table.names) - 1] or not all(is_measure(table, n) for n in table.names):
             ask(
                 table,
                 request,
@@ -159,7 +163,7 @@ def others(
     values = across or [_column(table, "value", name, request) for name in named]
     keys = [column for column in axes.values() if column]
     used = [*time, *keys, *values]
-    if twice := [name for name in used if used.count(name) > 1]:
+    if twice := [name for name, n in collections.Counter(used).items() if n > 1]:
         raise ValueError(f"{quote(twice[0])} is given two roles. Give each column one.")
     free = [name for name in table.names if name not in used]
     wanted = not values and request.events != "count"
@@ -209,7 +213,7 @@ def _find_axes(
     for name in sorted(free, key=measures.__contains__):
         if distinct == len(codes):
             break
-        if name in measures and (name == measures[-1] or not _whole(table, name)):
+        if name in measures and (name == _likeliest(table, measures) or not _whole(table, name)):
             continue
         key = table.key(name)
         if times > 1 and len(key.labels) > len(codes) / 2:
@@ -222,6 +226,11 @@ def _find_axes(
     if distinct < _FULL * grid:
         ask(table, request, f"The columns {listing(found)} do not form a grid with the time.")
     return [name for name in free if name in found]
+
+
+def _likeliest(table: Table, measures: list[str]) -> str:
+    """Return the column most like the values: the last with fractions, or else the last."""
+    return next((name for name in reversed(measures) if not _whole(table, name)), measures[-1])
 
 
 def _cross(codes: np.ndarray, key: Key) -> np.ndarray:

@@ -36,7 +36,9 @@ class Table:
     frame: pd.DataFrame
     levels: pd.DataFrame | None = None  # For a header of several rows: its parts, by column name.
     separator: str | None = None
+    indexed: bool = False  # The first column was the index of a DataFrame.
     _keys: dict[str, Key] = field(default_factory=dict)
+    _samples: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -69,15 +71,19 @@ class Table:
         """Remove the rows marked true."""
         self.frame = self.frame[~rows]
         self._keys.clear()
+        self._samples.clear()
         if self.frame.empty:
             raise ValueError("No rows of data are left. Check the file, and ignore= if it is set.")
 
     def sample(self, name: str) -> list[str]:
         """Return cells from all over a column, without those that mark a missing value."""
-        rows = np.random.default_rng(0).choice(n := len(self.frame), min(n, SAMPLE // 4), False)
-        column = self.frame[name].array
-        cells = (text(column[row]) for row in rows.tolist())
-        return [cell for cell in cells if cell.lower() not in MARKERS]
+        if name not in self._samples:
+            size, column = len(self.frame), self.frame[name].array
+            rows = np.random.default_rng(0).choice(size, min(size, SAMPLE // 4), replace=False)
+            # Taking many cells at once would first join the pieces of a long column.
+            cells = column.take(rows).tolist() if size < 10**5 else [column[row] for row in rows]
+            self._samples[name] = [c for c in map(text, cells) if c.lower() not in MARKERS]
+        return self._samples[name]
 
 
 @dataclass
@@ -136,6 +142,11 @@ def find_header(grid: list[list[Any]], request: Request) -> Header:
     rows = {n: row + [""] * (width - len(row)) for n, row in rows.items()}
     order = list(rows)
     at = 0
+    if usual == 2 and request.skip is None:  # Pairs such as "Unit,kg" look like rows of the table.
+        for i, n in enumerate(order[1:-1][:_FOOTER], 1):
+            words = filled[n] == 2 and not any(map(is_data, rows[n])) and rows[n] != rows[order[0]]
+            if words and n - 1 not in rows and is_data(rows[order[i + 1]][margin]):
+                at = i
     while request.skip is None and at < len(order) - 2:
         this, below = rows[order[at]], rows[order[at + 1]]
         full = filled[order[at]] + (usual > 1 and not this[margin]) >= usual
@@ -205,7 +216,9 @@ def from_pandas(data: pd.DataFrame | pd.Series) -> Table:
     frame = frame.set_axis(names, axis=1).reset_index(drop=True).infer_objects()
     if not index.set_axis(index.columns, axis=1).equals(pd.DataFrame({"": np.arange(len(frame))})):
         frame = pd.concat([index.loc[:, ~index.columns.isin(names)], frame], axis=1)
-    return _named(frame, list(frame.columns), levels)
+    table = _named(frame, list(frame.columns), levels)
+    table.indexed = frame.shape[1] == len(names) + 1
+    return table
 
 
 def tidy(cells: pd.DataFrame, header: Header, request: Request) -> Table:
@@ -222,10 +235,11 @@ def tidy(cells: pd.DataFrame, header: Header, request: Request) -> Table:
         request.note(f"Skipped {count(again.sum(), 'repeat')} of the header.")
         cells = cells[~again]
     footer: list[str] = []
+    labelled = len(cells) and not is_data(text(cells.iat[0, 0]))  # Then words may begin a row.
     for row in cells[: -_FOOTER - 1 : -1].to_numpy().tolist():
         said = [cell for cell in map(text, row) if cell]
         prose = len(said) < len(names) and re.match(r"#|\*|[^\W\d][\w ]*:", said[0])
-        if any(map(is_data, said)) and not prose:
+        if not prose and (any(map(is_data, said)) or (labelled and len(said) > 1)):
             break
         footer.insert(0, said[0])
     if 0 < len(footer) < min(_FOOTER, len(cells)):

@@ -192,6 +192,8 @@ def _infer_numbers(times: pd.Index) -> Grid:
 
     def labels() -> pd.Index:
         every = np.arange(slots[-1] + 1)
-        return pd.Index(numbers[0] + stride * every if whole else np.interp(every, slots, numbers))
+        made = numbers[0] + stride * every if whole else np.interp(every, slots, numbers).round(9)
+        made[slots] = numbers
+        return pd.Index(made)
 
     return Grid(slots, labels, f"{stride:g}")

@@ -133,8 +133,8 @@ def test_reports_on_a_test_one_series_and_a_tensor(tmp_path):
     x[23:, 0] += 6
     options = {"rng": 1, "n_boot": 99}
     for result, words, name in (
-        (matcp.cusum_test(x, **options), "most likely at 23", "components.csv"),
-        (matcp.detect(x[:, 0, 0, 0], **options), "One change found, at 23", "changes.csv"),
+        (matcp.cusum_test(x, **options), "most likely at time 23", "components.csv"),
+        (matcp.detect(x[:, 0, 0, 0], **options), "One change found, at time 23", "changes.csv"),
         (matcp.detect(x, **options), "By <bdi>axis3", "change_0_axis3.csv"),
     ):
         assert words in report.write(result, tmp_path).read_text("utf-8")

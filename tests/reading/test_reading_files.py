@@ -222,6 +222,15 @@ def test_a_likely_code_for_missing_needs_a_decision():
     assert series([-900, -999, 3]) == [-900, -999, 3]
 
 
+def test_pairs_above_a_table_of_two_columns_are_a_title():
+    assert load("Unit,kg\nMade,2020-01-05\n\nyear,v\n2000,1\n2001,3\n").values.tolist() == [1, 3]
+
+
+def test_a_last_row_of_missing_values_is_not_a_footer():
+    with pytest.raises(ValueError, match="3 missing"):
+        load("land,2000,2001,2002\na,1,2,3\nb,4,5,6\nc,..,..,..\n")
+
+
 def test_a_matrix_without_header_or_time_keeps_every_row():
     np.savetxt(buffer := io.BytesIO(), TRUTH[:, 0])
     np.testing.assert_array_equal(load(buffer.getvalue()), TRUTH[:, 0])

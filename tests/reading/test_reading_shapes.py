@@ -147,6 +147,13 @@ def test_a_day_without_events_is_zero_and_said_to_be():
     assert read(log, events="count", missing="drop_times").values.tolist() == [2, 1, 1]
 
 
+def test_a_stray_date_does_not_become_decades_of_zeros():
+    log = pd.DataFrame({"date": ["2020-01-01", "1970-01-01", "2020-01-02"]})
+    with pytest.raises(ValueError, match="between 1970-01-01 and 2020-01-01.*start="):
+        read(log, events="count")
+    assert read(log, events="count", start="2020").values.tolist() == [1, 1]
+
+
 def test_duplicates_are_reported_or_combined():
     table = pd.concat([LONG, LONG[7:9].assign(v=10.0)])
     message = r"2 cells, first at time 2020-01-02, city 'a', hour '9' \(rows 9 and 74\)"

@@ -67,6 +67,10 @@ def test_spreadsheet_serial_numbers_are_dates():
     assert_times(load(np.arange(45) + 43819), DAYS)
 
 
+def test_fiscal_years_are_not_months():
+    assert_times(load(["2000/01", "2001/02", "2002/03"]), [2000, 2001, 2002])
+
+
 def test_a_gap_is_named():
     with pytest.raises(ValueError, match=r"2 of 14 times \(step: quarter\), first at 2015-10-01"):
         load(QUARTERS.delete([3, 9]))
