@@ -78,7 +78,9 @@ def _split(
     label = pa.dictionary(pa.int32(), pa.string()) if width < 20 else pa.large_string()
     schema = pa.schema({str(i): pa.large_string() if i in varied else label for i in range(width)})
 
-    quoted = data.find(b'"', 1 << 16) > 0  # Line ends in cells slow down the search for blocks.
+    # Allowing for line ends in cells costs time; closed quotes in the first line do not need it.
+    first = data[: 1 << 16].splitlines()[0] if data else b""
+    quoted = first.count(b'"') % 2 == 1 or data.find(b'"', len(first)) > 0
 
     def read(threads: bool) -> pa.Table:
         return pyarrow.csv.read_csv(
@@ -99,7 +101,10 @@ def _split(
         last = data[-10_000:].rstrip().splitlines()[-1]
         even = read(threads=pa.cpu_count() > 1 and last.count(separator.encode()) == width - 1)
     except pa.ArrowInvalid:
-        even = read(threads=False)
+        try:
+            even = read(threads=False)
+        except pa.ArrowInvalid as error:  # A row longer than a block.
+            raise ValueError("A quotation mark is never closed. Close or remove it.") from error
     fitted = [dict(zip(schema.names, row + [""] * width, strict=False)) for row in odd.values()]
     cells = pa.concat_tables([even, pa.Table.from_pylist(fitted, schema)]).to_pandas()
     cells.index = pd.RangeIndex(1, len(cells) + 1)

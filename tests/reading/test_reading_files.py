@@ -144,6 +144,14 @@ def test_broken_files_are_refused_with_the_cause(form):
         load(content)
 
 
+@pytest.mark.parametrize("size", [2_000, 200_000])
+def test_an_open_quote_cannot_swallow_a_long_file(size):
+    lines = [f"{i},{i % 7},{'x' * 200}" for i in range(size)]
+    lines[5] = '5,1,"x'
+    with pytest.raises(ValueError, match="quotation mark"):
+        load("t,v,note\n" + "\n".join(lines), value="v")
+
+
 def test_a_guessed_code_page_is_noted_and_a_named_one_obeyed():
     content = text().replace("Zürich", "Plzeň").encode("cp1250")
     assert "Windows-1252" in load(content).notes[0]
