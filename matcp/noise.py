@@ -66,7 +66,7 @@ def fit_noise(x: np.ndarray, *, prewhiten: bool = True) -> Noise:
     k_factors, k_rest = np.zeros((len(parts.scores), 0)), np.zeros((len(parts.rest), 0))
     if prewhiten:
         k_rest = _memory_of_rest(parts.rest, price, parts.scores)
-        k_factors = _memory_of_factors(parts, k_rest.sum(axis=0) / cells)
+        k_factors = _memory_of_factors(parts, k_rest[:, 0].sum() / cells)
     shares = (parts.loadings**2).sum(axis=0) * parts.scores.var(axis=1) / cells
     factors, rest = _whiten(parts.scores, k_factors, price), _whiten(parts.rest, k_rest, price)
     return Noise(
@@ -128,18 +128,15 @@ def _memory_alone(series: np.ndarray, price: float) -> tuple[np.ndarray, np.ndar
     return first, second
 
 
-def _memory_of_factors(parts: Factors, usual: np.ndarray) -> np.ndarray:
-    """Persistence under white noise shows as many small coefficients, none significant alone, so
-    a factor with more memory than is `usual` keeps every lag.
+def _memory_of_factors(parts: Factors, usual: float) -> np.ndarray:
+    """Fit each factor. Weak ones keep every lag, as do those with more memory than is `usual`.
+
+    Persistence under white noise shows as many small coefficients, none significant alone.
     """
     size = parts.scores.shape[1]
     k, check = _memory_alone(parts.scores, _PRICE * math.log(size))
-    excess = np.where(
-        parts.strong,
-        check[:, 0] - usual[0] - _PERSISTENT,
-        (check - usual).sum(axis=1) - math.sqrt(len(usual) / size),
-    )
-    return k * (_order(check**2 * size, 6) | (excess > 0)[:, None])
+    buried = ~parts.strong | (check[:, 0] > usual + _PERSISTENT)
+    return k * (_order(check**2 * size, 6) | buried[:, None])
 
 
 def _memory_of_rest(series: np.ndarray, price: float, scores: np.ndarray) -> np.ndarray:

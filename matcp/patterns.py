@@ -93,7 +93,7 @@ def _find_period(x: np.ndarray, time: pd.Index) -> int | str | None:
 
     if (weekday := _weekday(time)) is not None and excess(weekday) > 10:
         return "weekday"
-    power = (np.abs(scipy.fft.rfft(z, axis=0)) ** 2).mean(axis=1)[1:]
+    power = (np.abs(scipy.fft.rfft(z * np.hanning(len(z))[:, None], axis=0)) ** 2).mean(axis=1)[1:]
     usual = scipy.ndimage.median_filter(power, _NEIGHBOURS, mode="mirror")
     # Steps and memory put their power at the slowest frequencies, and never as a lone peak.
     slower = np.append(np.full(3, np.inf), np.minimum(power[:-3], power[1:-2]))

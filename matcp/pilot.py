@@ -58,6 +58,8 @@ def remove_steps(
         rounding = 1e-20 * _burg(x, k[:0]) + 1e-300
         for count in range(_MOST_STEPS + 1):
             variance = _burg(x, k) + rounding
+            if variance < 2 * rounding:
+                x[:] = 0
             score = size * np.log(variance) + price * count + entry * (count > 0)
             if score < record:
                 record, residuals[j], steps[j] = score, x, count

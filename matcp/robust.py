@@ -97,7 +97,7 @@ def test(x: np.ndarray, settings: Settings, seed: tuple[int, ...]) -> Evidence:
     # Name the change after one of the paper's norms whenever one of them sees it plainly.
     plain = len(settings.used)
     seen = pvalues[:plain].min() * len(pooled) < 1.5
-    best = int(scores[0, : plain if seen else None].argmax())
+    best = int(np.argmax((pooled[0] / (high + width * 1e-3))[:plain] if seen else scores[0]))
     chosen = {"factors": len(noise.strong), "ar_order": max(noise.rest.order, noise.factors.order)}
     pvalue, statistic = float(np.mean(combined >= combined[0])), float(combined[0])
     return Evidence(
