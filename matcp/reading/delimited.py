@@ -69,7 +69,7 @@ def _split(
     odd: dict[int, list[str]] = {}
 
     def keep(row: pyarrow.csv.InvalidRow) -> str:
-        odd[row.number] = next(iter(_head(row.text.encode(), separator)), [])
+        odd[row.number] = next(iter(_head(row.text.encode(), separator)), [row.text])
         return "skip"
 
     # Labels and dates recur, so they are stored once each. Decimals and clock times seldom do.

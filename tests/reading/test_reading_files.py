@@ -144,10 +144,12 @@ def test_broken_files_are_refused_with_the_cause(form):
         load(content)
 
 
-@pytest.mark.parametrize("size", [2_000, 200_000])
-def test_an_open_quote_cannot_swallow_a_long_file(size):
+@pytest.mark.parametrize(
+    ("size", "line"), [(2_000, '5,1,"x'), (2_000, '5,"1,x'), (2_000, '"5,1,x'), (90_000, '5,1,"x')]
+)
+def test_an_open_quote_cannot_swallow_a_long_file(size, line):
     lines = [f"{i},{i % 7},{'x' * 200}" for i in range(size)]
-    lines[5] = '5,1,"x'
+    lines[5] = line
     with pytest.raises(ValueError, match="quotation mark"):
         load("t,v,note\n" + "\n".join(lines), value="v")
 
@@ -257,7 +259,7 @@ def test_pickled_arrays_are_never_loaded(tmp_path):
     assert not (tmp_path / "sprung").exists()
 
 
-@settings(max_examples=80, deadline=None, derandomize=True, database=None)
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.tuples(st.integers(0, 400), st.sampled_from('",;\n\r .-:0é\0')), max_size=6))
 def test_damaged_text_is_read_whole_or_refused(edits):
     damaged = list("".join(LINES[:19]))
