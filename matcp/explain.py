@@ -13,6 +13,7 @@ from matcp.noise import fit_noise
 from matcp.norms import Norms, cusum
 from matcp.panel import Panel, label_text
 from matcp.robust import noise_scale
+from matcp.scaling import standardise
 from matcp.scan import Scan
 from matcp.settings import Settings
 from matcp.summary import Summary
@@ -78,8 +79,9 @@ def explain(
     The reference is the largest statistic of the kind at any time, in noise like the residuals.
     """
     x, k, size = panel.values[start:stop], location - start, stop - start
-    noise = fit_noise(without_step(x, k)).long_run()
-    scale = noise_scale(noise, x, "mean_ad")
+    z = standardise(x)
+    noise = fit_noise(without_step(z, k)).long_run()
+    scale = noise_scale(noise, z, "mean_ad")
     norms = Norms(panel.shape, 1)
     scan = Scan(noise / scale, norms, min(settings.nu, k, size - k), piecewise=False)
     seed = (settings.seed, 0, start, stop, location)
@@ -94,12 +96,11 @@ def explain(
         columns = {"shift": shift, "pvalue": pvalue, "before": before, "after": before + shift}
         return pd.DataFrame(columns | {"statistic": statistic}, index=index)
 
-    c = cusum(x)[k - 1]
-    squares = (c / scale) ** 2
-    means = np.array([x[:k].mean(axis=0), c * np.sqrt(size / (k * (size - k)))])
+    squares = (cusum(z)[k - 1] / scale) ** 2
+    means = np.array([x[:k].mean(axis=0), (x[k:] - x[0]).mean(0) - (x[:k] - x[0]).mean(0)])
     parts = zip(panel.axes, norms.slice_sums(squares), norms.slice_sums(means), strict=True)
     axes = {
-        str(axis.name): table(axis, i, sums[0], totals * len(axis) / len(c))
+        str(axis.name): table(axis, i, sums[0], totals * len(axis) / len(squares))
         for i, (axis, sums, totals) in enumerate(parts)
     }
     cells = table(panel.cells, -1, squares, means)

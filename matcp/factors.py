@@ -7,6 +7,7 @@ import scipy
 
 _STRONG = 2.5  # Times the largest eigenvalue that noise alone would give.
 _COMPANION = 0.75  # Weak factors mask each other: once one is found, the bar for others falls.
+_KEEP = 3  # Times log N: what each segment of a series must add to twice the log likelihood.
 _MOST_FACTORS = 6  # Of each kind.
 _FREQUENCIES = (8, 100)  # The fewest and most that a search uses.
 
@@ -22,8 +23,9 @@ class Factors:
 
 
 def split_factors(series: np.ndarray, guide: np.ndarray) -> Factors:
-    """Split series of unit variance along the factors, if any, that are found in `guide`.
+    """Split series of unit variance along their factors, if they have any.
 
+    `guide` is the same series less their clear steps, which must not pass for factors.
     Strong factors dominate the slower half of the frequencies. Weak ones count only if they are
     persistent: if they stand out in the slowest tenth, beyond what their increments lead one to
     expect.
@@ -51,10 +53,25 @@ def split_factors(series: np.ndarray, guide: np.ndarray) -> Factors:
     scores = directions.T @ series
     if not len(scores):
         return Factors(directions, scores, series, strong)
-    loadings = series @ np.linalg.pinv(scores)
+    loadings = _regress(series, guide, scores)
     rest = series - loadings @ scores
     rest[np.einsum("ij,ij->i", rest, rest) < 1e-16 * size] = 0
     return Factors(loadings, scores, rest, strong)
+
+
+def _regress(series: np.ndarray, guide: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Return the loadings. A series keeps its own steps where the scores do not explain them."""
+    size, gram, sums = series.shape[1], scores @ scores.T, scores.cumsum(axis=1)
+    loadings = series @ np.linalg.pinv(scores)
+    gram += 1e-12 * np.trace(gram) * np.eye(len(scores))
+    for j in np.flatnonzero((series != guide).any(axis=1)):
+        ends = np.append(np.flatnonzero(np.abs(np.diff(series[j] - guide[j])) > 1e-9), size - 1)
+        totals, cross = np.diff(sums[:, ends], prepend=0), scores @ guide[j]
+        own = np.linalg.solve(gram - totals / np.diff(ends, prepend=-1) @ totals.T, cross)
+        without = np.sum((series[j] - loadings[j] @ scores) ** 2)
+        if without > (guide[j] @ guide[j] - own @ cross) * size ** (_KEEP * len(ends) / size):
+            loadings[j] = own
+    return loadings
 
 
 def _leading(slow: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matcp.factors import split_factors
-from matcp.noise import plain_steps, unit_series
+from matcp.noise import clear_steps, unit_series
 from matcp.norms import Norms, cusum
 
 # The 95% point of the largest value of 2 W(t) - |t| over all t, for a Brownian motion W.
@@ -66,13 +66,13 @@ def _coordinates(x: np.ndarray, k: int) -> np.ndarray:
     # Loadings fitted to the times next to k would favour k, so those are left out.
     gap = min(10, k // 2, (len(x) - k) // 2)
     series, unit = unit_series(without_step(np.delete(x, slice(k - gap, k + gap), 0), k - gap))
-    factors = split_factors(series, series)
-    basis = np.linalg.qr(factors.loadings[:, factors.strong])[0]
+    factors = split_factors(series, clear_steps(series))
+    basis = np.linalg.qr(factors.loadings)[0]
     del series, factors
     z = (x - x[0]) / (np.maximum(unit, 1e-6 * np.ptp(x, axis=0)) + 1e-300)
     scores = z @ basis
     z = np.hstack([z - scores @ basis.T, scores])
-    residual = plain_steps(without_step(z, k).T)[0].T  # Other changes are not noise.
+    residual = clear_steps(without_step(z, k).T).T  # Other changes are not noise.
     return z / np.sqrt(np.maximum(long_run_variance(residual), 1e-6))
 
 

@@ -59,13 +59,16 @@ def fit_noise(x: np.ndarray, *, prewhiten: bool = True) -> Noise:
     series, unit = unit_series(x)
     cells = max(1, np.count_nonzero(series.any(axis=1)))
     price = _step_price(series)
-    # Steps in a few cells are changes, not a factor. Steps in many are judged on the factor.
-    guide, steps = _pilot(series, 5, price, min(2, _lags(len(x))))
-    parts = split_factors(series, guide if np.count_nonzero(steps) <= _FEW * cells else series)
+    guide = clear_steps(series, price)
+    changed = (guide != series).any(axis=1).sum()
+    parts = split_factors(series, guide)
     del series, guide
     k_factors, k_rest = np.zeros((len(parts.scores), 0)), np.zeros((len(parts.rest), 0))
     if prewhiten:
-        k_rest = _memory_of_rest(parts.rest, price, parts.scores)
+        # Peers vouch for each other's memory, unless too many of them changed.
+        peers = parts.rest if changed <= _FEW * cells else clear_steps(parts.rest, price)
+        k_rest = _memory_of_rest(peers, price, parts.scores)
+        del peers
         k_factors = _memory_of_factors(parts, k_rest[:, 0].sum() / cells)
     shares = (parts.loadings**2).sum(axis=0) * parts.scores.var(axis=1) / cells
     factors, rest = _whiten(parts.scores, k_factors, price), _whiten(parts.rest, k_rest, price)
@@ -91,10 +94,10 @@ def _pilot(
     return remove_steps(series, float(entry), price, lags, max(1, min(10, series.shape[1] // 5)))
 
 
-def plain_steps(series: np.ndarray, price: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Return each series less the steps that an AR(1) process would not explain, and their count."""
+def clear_steps(series: np.ndarray, price: float | None = None) -> np.ndarray:
+    """Return each series less the steps that an AR(2) process would hardly make."""
     price = price or _PRICE * math.log(series.shape[1])
-    return _pilot(np.ascontiguousarray(series), 0, price, 1)
+    return _pilot(np.ascontiguousarray(series), 5, price, min(2, _lags(series.shape[1])))[0]
 
 
 def _lags(size: int) -> int:
@@ -158,7 +161,7 @@ def _memory_pooled(series: np.ndarray, price: float, scores: np.ndarray) -> np.n
 
     # A series with more memory than its peers may owe it to a change.
     high = np.flatnonzero(k[:, 0] > usual[0] + 2 * np.sqrt(error[0]))
-    refit = _coefficients(*plain_steps(series[high], price))
+    refit = _coefficients(*_pilot(series[high], 0, price, 1))
     refit[:, 0] = np.maximum(refit[:, 0], usual[0])
     k[high] = refit
 

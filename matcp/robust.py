@@ -58,8 +58,12 @@ def _views(noise: Noise, settings: Settings) -> Iterator[_View]:
 
 
 def noise_scale(residual: np.ndarray, data: np.ndarray, scale: str) -> np.ndarray:
-    """Return the scale of (N, cells) residuals; tiny, not zero, where `data` has no noise."""
-    found = np.maximum(spread(residual, scale), 1e-9 * np.ptp(data, axis=0))
+    """Return the scale of (N, cells) residuals; tiny, not zero, where `data` has no noise.
+
+    It is at least 3/4 of the standard deviation, or a series of rare spikes would drown the others.
+    """
+    deviation = np.sqrt(np.einsum("ij,ij->j", residual, residual) / len(residual))
+    found = np.max([spread(residual, scale), 0.75 * deviation, 1e-9 * np.ptp(data, axis=0)], axis=0)
     return np.where(found > 0, found, np.inf)
 
 

@@ -56,7 +56,11 @@ def describe(sample: Sample, rng: np.random.Generator) -> dict:
     if not result.changes:
         return dict.fromkeys(("covered", "width", "false", "named"), np.nan) | {"detected": 0}
     i = int(np.abs(result.change_points - truth).argmin())
-    lower, upper, where = result.changes[i].lower or 0, result.changes[i].upper or 0, result.explain(i)
+    lower, upper, where = (
+        result.changes[i].lower or 0,
+        result.changes[i].upper or 0,
+        result.explain(i),
+    )
     named = np.concatenate([t["pvalue"] <= ALPHA for t in (where.rows, where.columns, where.cells)])
     real = np.concatenate([moved.any(axis=1), moved.any(axis=0), moved.ravel() != 0])
     return {
@@ -188,7 +192,9 @@ def segmentations(profile: str, output_dir: str | os.PathLike[str]) -> pd.DataFr
             Method(n, libraries.critical_factor, {"library": n, **shortest})
             for n in libraries.LIBRARIES
         ]
-        tuning = runner.run("robust_tuning", [noise], tuners, tuning_runs, output_dir, seed=SEED + 1)
+        tuning = runner.run(
+            "robust_tuning", [noise], tuners, tuning_runs, output_dir, seed=SEED + 1
+        )
         factors = tuning.groupby("method")["factor"].quantile(1 - ALPHA, interpolation="higher")
         methods = [Method(n, segment, {"name": n}) for n in (*PROCEDURES, *libraries.LIBRARIES)]
         methods += [
@@ -224,4 +230,6 @@ def description_table(results: pd.DataFrame) -> pd.DataFrame:
     """Summarise `DESCRIPTION`; all but `detected` are among the runs that detect a change."""
     groups = results.groupby(["alignment", "magnitude", "phi", "cov", "noise"], sort=False)
     means = groups[["detected", "covered", "false", "named"]].mean()
-    return means.assign(width=groups["width"].median(), reps=groups["detected"].count()).reset_index()
+    return means.assign(
+        width=groups["width"].median(), reps=groups["detected"].count()
+    ).reset_index()
