@@ -45,7 +45,7 @@ def panels(
     rows, columns, lines, dashes = (
         list(frame[c].unique()) for c in ("row", "panel", "line", "dash")
     )
-    size = (max(7.2, 2.0 * len(columns)), 0.9 + 2.1 * len(rows) + 0.3 * (len(rows) == 1))
+    size = (max(8.0, 2.0 * len(columns)), 0.9 + 2.1 * len(rows) + 0.3 * (len(rows) == 1))
     figure = Figure(figsize=size)
     axes = figure.subplots(len(rows), len(columns), sharey=share, squeeze=False)  # type: ignore[call-overload]
     looks = {name: (PALETTE[i], _MARKERS[i]) for i, name in enumerate(lines)}
@@ -61,7 +61,11 @@ def panels(
                 marker=marker if marked else "",
             )  # fmt: skip
             if "lower" in curve and joined:
-                band = (curve[x], curve["lower"], curve["upper"])
+                band = (
+                    curve[x],
+                    curve["lower"].clip(lower=ylim[0] if ylim else None),
+                    curve["upper"],
+                )
                 ax.fill_between(*band, color=colour, alpha=0.17, linewidth=0)
         if guide:
             ax.plot(part.groupby(x)["guide"].first().dropna(), **_GUIDE)

@@ -41,7 +41,11 @@ def five_tests(x: np.ndarray, rng: np.random.Generator, **options: Any) -> dict[
 def slope(frame: pd.DataFrame, x: str, y: str) -> float:
     """Return the least-squares slope of log `y` on log `x`; NaN without two distinct points."""
     points = np.log(frame.loc[(frame[x] > 0) & (frame[y] > 0), [x, y]].to_numpy(float))
-    return float(np.polyfit(*points.T, deg=1)[0]) if len(set(points[:, 0])) > 1 else np.nan
+    return (
+        float(np.polyfit(points[:, 0], points[:, 1], 1)[0])
+        if len(set(points[:, 0])) > 1
+        else np.nan
+    )
 
 
 def trend(first: float, last: float, margin: float) -> str:
