@@ -83,8 +83,7 @@ larger = _instruction(_vector, _larger)
 exceeds = _instruction(types.boolean, _exceeds)  # In any lane.
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector to row `index` of an array with LANES columns."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -92,6 +91,9 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], _row(builder, data, values[1]), align=4)
 
     return types.void(array, index, vector), generate
+
+
+store: Any = intrinsic(_store)
 
 
 def _define(symbol: Any, name: str) -> None:

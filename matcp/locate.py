@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from matcp.factors import split_factors
-from matcp.noise import clear_steps, unit_series
+from matcp.noise import unit_series
 from matcp.norms import Norms, cusum
+from matcp.pilot import clear_steps
 
 # The 95% point of the largest value of 2 W(t) - |t| over all t, for a Brownian motion W.
 _CRITICAL = -2 * math.log(1 - math.sqrt(0.95))

@@ -15,6 +15,7 @@ from matcp.settings import integer
 
 _PEAK = 30  # Times the median of its neighbours, for a periodogram value to count as a cycle.
 _NEIGHBOURS = 21
+_SLOPE = 3  # The t statistic from which a slope counts as a trend.
 
 
 class PatternWarning(UserWarning):
@@ -68,16 +69,19 @@ def find_patterns(panel: Panel, points: list[int], likeliest: int) -> Iterator[s
             f"Remove it with period={period!r}."
         )
     edges = [0, *(points or [likeliest]), len(x)]
-    smooth = [
-        label_text(time[k])
+    slopes = {
+        label_text(time[k]): _slope(locate(x[a:b], k - a, panel.shape, 1).series, k - a)
         for a, k, b in zip(edges, edges[1:], edges[2:], strict=False)
-        if _is_smooth(locate(x[a:b], k - a, panel.shape, 1).series, k - a, found=bool(points))
-    ]
-    if smooth:
+    }
+    # A finely cut trend leaves little slope in each regime, but the same in all of them.
+    together = sum(slopes.values()) > _SLOPE * len(slopes) ** 0.5
+    sloping = [label for label, t in slopes.items() if t > (1 if together else _SLOPE)]
+    if sloping:
         effect = "is being cut into steps" if points else "may be hiding changes"
         yield (
-            f"A smooth curve fits better than a step at {', '.join(smooth)}: a trend or slow cycle "
-            f"{effect}. Subtract the trend or take differences first, or give period= for a cycle."
+            f"The data keep moving the same way on both sides of {', '.join(sloping)}: a trend or "
+            f"slow cycle {effect}. Subtract the trend or take differences first, or give period= "
+            "for a cycle."
         )
 
 
@@ -107,13 +111,8 @@ def _find_period(x: np.ndarray, time: pd.Index) -> int | str | None:
     return int(max(candidates, key=lambda p: np.sum(_cycle(z, np.arange(len(x)) % p) ** 2)))
 
 
-def _is_smooth(series: np.ndarray, k: int, *, found: bool) -> bool:
-    """Say whether a line or a cubic fits clearly better than a step at `k`."""
-    series, t = series - series.mean(), np.linspace(-1, 1, len(series))
-    step = np.sum(without_step(series, k) ** 2)
-    for degree in (1, 3)[: 1 + (found and len(series) >= 20)]:
-        residual = series - np.polyval(np.polyfit(t, series, degree), t)
-        allowance = (3 * degree if found else 15) * long_run_variance(residual)
-        if step - np.sum(residual**2) > allowance:
-            return True
-    return False
+def _slope(series: np.ndarray, k: int) -> float:
+    """Return the t statistic of a slope within the two regimes, in a series that rises at `k`."""
+    y, t = without_step(series, k), without_step(np.arange(float(len(series))), k)
+    slope = y @ t / (t @ t)
+    return float(slope * np.sqrt(t @ t / long_run_variance(y - slope * t)))

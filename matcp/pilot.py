@@ -1,7 +1,9 @@
-"""Compiled fits to single series: their autoregression, and the steps too large to be noise.
+"""Fits to single series: their autoregression, and the steps too large to be noise.
 
 Arrays here are (series, time) and centred.
 """
+
+import math
 
 import numpy as np
 
@@ -39,7 +41,7 @@ def partial_autocorrelations(series: np.ndarray, lags: int) -> np.ndarray:
 
 
 @compiled(fastmath=True)
-def remove_steps(
+def _remove_steps(
     series: np.ndarray, entry: float, price: float, lags: int, shortest: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each series less the steps that pay for themselves, and how many it had.
@@ -78,3 +80,33 @@ def remove_steps(
                 x[a:b] = series[j, a:b] - (sums[b] - sums[a]) / (b - a)
             edges.insert(piece + 1, split)
     return residuals, steps
+
+
+def pilot(
+    series: np.ndarray, entry: float, lags: int, caution: float = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Run `_remove_steps` at a price of 2.5 log N for each step, times `caution`."""
+    size = series.shape[1]
+    price, shortest = 2.5 * math.log(size) * caution, max(1, min(10, size // 5))
+    return _remove_steps(np.ascontiguousarray(series), float(entry), price, lags, shortest)
+
+
+def clear_steps(series: np.ndarray, caution: float = 1) -> np.ndarray:
+    """Return each series less the steps that an AR(2) process would hardly make."""
+    return pilot(series, 5, min(2, most_lags(series.shape[1])), caution)[0]
+
+
+def most_lags(size: int) -> int:
+    """Return the highest order of autoregression that a series of this length can support."""
+    return max(1, min(int(size ** (1 / 3)) + 1, size // 12, 12))
+
+
+def caution_for(series: np.ndarray) -> float:
+    """Return how much more evidence than usual a step needs among these series.
+
+    It needs up to four times more where they mostly stand still, as sparse counts do, because
+    such noise itself looks like steps. Of Gaussian increments, a sixth are this small.
+    """
+    moves = np.abs(np.diff(series[series.any(axis=1)]))
+    still = np.mean(moves < moves.mean(axis=1, keepdims=True) / 4) if len(moves) else 0
+    return float(np.clip(6 * still, 1, 4))

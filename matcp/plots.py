@@ -67,8 +67,8 @@ def cusum_paths(result: "TestResult") -> Figure:
         critical = np.maximum(np.quantile(e.boot, 0.95, axis=0), 1e-6 * e.path.max())
         for i, name in enumerate(e.names):
             dashes = ("-", "--", "-.", ":")[(i + i // 4) % 4]
-            style = {"color": PALETTE[i % 7], "ls": dashes, "label": f" {literal(name)}"}
-            ax.plot(t[e.nu : len(t) - e.nu + 1], e.path[:, i] / critical[i], **style)
+            ratio, label = e.path[:, i] / critical[i], f" {literal(name)}"
+            ax.plot(t[e.nu : len(t) - e.nu + 1], ratio, c=PALETTE[i % 7], ls=dashes, label=label)
         ax.axhline(1, color=GREY, lw=0.8)
         ax.axvline(t[e.location], color=BLACK, lw=0.8, label=" likeliest change")
         figure.legend(loc="outside right center")

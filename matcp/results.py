@@ -46,7 +46,9 @@ class _Result(Summary):
         return self.panel.notes
 
     @staticmethod
-    def _shared(panel: Panel, settings: Settings, whole: Evidence | None) -> tuple[Any, ...]:
+    def _shared(
+        panel: Panel, settings: Settings, whole: Evidence | None
+    ) -> tuple[float, Settings, tuple[Any, ...], Panel]:
         flat = constant(panel.values)
         excluded = tuple(panel.cells[flat]) if flat.any() else ()
         own = dataclasses.replace(panel, values=panel.values.copy())  # The caller's may change.

@@ -73,7 +73,8 @@ def test(x: np.ndarray, settings: Settings, seed: tuple[int, ...]) -> Evidence:
     bandwidth = 0.0 if automatic else float(settings.bandwidth)
     noise = fit_noise(x, prewhiten=automatic)
     sampler = gaussian(size, bandwidth) if bandwidth else signs(size)
-    paths, boots, names, weights = [], [], [], []
+    paths, boots, weights = [], [], []
+    names: list[str] = []
     for view in _views(noise, settings):
         if settings.scale == "none":
             factor = view.unit

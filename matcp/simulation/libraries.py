@@ -10,19 +10,29 @@ LIBRARIES = ("ruptures", "skchange")
 _BISECTIONS, _LARGEST = 10, 512.0
 
 
+def scaled(x: np.ndarray) -> np.ndarray:
+    """Flatten the series and give their noise variance 1, judged by median absolute differences."""
+    x = x.reshape(len(x), -1)
+    noise = 1.4826 / math.sqrt(2) * np.median(abs(np.diff(x, axis=0)), axis=0)
+    return (x - x.mean(axis=0))[:, noise > 0] / noise[noise > 0]
+
+
+def bic(z: np.ndarray) -> float:
+    """Return the usual penalty for one change in the mean of (N, p) data: (p + 1) log N."""
+    return (z.shape[1] + 1) * math.log(len(z))
+
+
 def search(x: np.ndarray, library: str, factor: float, shortest: int) -> np.ndarray:
     """Return a library's change points, with its usual penalty multiplied by `factor`.
 
-    Both want noise of variance 1, so each series is scaled by its median absolute difference.
-    ruptures: exact least squares (KernelCPD, linear kernel) with the BIC penalty (p + 1) log N.
+    ruptures: exact least squares (KernelCPD, linear kernel) with the penalty `bic`.
     skchange: seeded binary segmentation with ESAC, its score for a mean in high dimensions.
     """
-    x = x.reshape(len(x), -1)
-    z = (x - x.mean(axis=0)) / (1.4826 / math.sqrt(2) * np.median(abs(np.diff(x, axis=0)), axis=0))
+    z = np.ascontiguousarray(scaled(x))
     if library == "ruptures":
         from ruptures import KernelCPD
 
-        penalty = factor * (z.shape[1] + 1) * math.log(len(z))
+        penalty = factor * bic(z)
         return np.array(KernelCPD("linear", min_size=shortest).fit_predict(z, pen=penalty)[:-1])
     from skchange.detectors import SeededBinarySegmentation
     from skchange.interval_scorers import ESACScore
