@@ -13,6 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from matcp.panel import label_text
+from matcp.robust import NET
 from matcp.scaling import standardise
 from matcp.style import BLACK, BLUE, GREY, PALETTE, STYLE, VERMILION, literal
 
@@ -51,7 +52,7 @@ def _time_axis(ax: Axes, time: pd.Index) -> np.ndarray:
 def _ticks(axis: Axis, labels: pd.Index, most: int, **text: Any) -> None:
     shown = range(0, len(labels), -(-len(labels) // most))
     names = [label_text(labels[i]) for i in shown]
-    names = [literal(name if len(name) <= 28 else name[:27] + "…") for name in names]
+    names = [literal(name if len(name) <= 20 else name[:19] + "…") for name in names]
     axis.set_ticks(shown, names, **text)
 
 
@@ -65,10 +66,14 @@ def cusum_paths(result: "TestResult") -> Figure:
     ax.set_title(literal(str(result).splitlines()[0]), loc="left")
     if e is not None:
         critical = np.maximum(np.quantile(e.boot, 0.95, axis=0), 1e-6 * e.path.max())
-        for i, name in enumerate(e.names):
-            dashes = ("-", "--", "-.", ":")[(i + i // 4) % 4]
-            ratio, label = e.path[:, i] / critical[i], f" {literal(name)}"
-            ax.plot(t[e.nu : len(t) - e.nu + 1], ratio, c=PALETTE[i % 7], ls=dashes, label=label)
+        kinds = [name.removesuffix(NET) for name in e.names]  # A norm and its twin share a look.
+        for i, (name, kind) in enumerate(zip(e.names, kinds, strict=True)):
+            rank = list(dict.fromkeys(kinds)).index(kind) % len(PALETTE)
+            ax.plot(
+                t[e.nu : len(t) - e.nu + 1], e.path[:, i] / critical[i], c=PALETTE[rank],
+                ls="-" if name == kind else "--", marker="osD^v<>x"[rank], markevery=0.25, ms=3.5,
+                label=f" {literal(name)}",
+            )  # fmt: skip
         ax.axhline(1, color=GREY, lw=0.8)
         ax.axvline(t[e.location], color=BLACK, lw=0.8, label=" likeliest change")
         figure.legend(loc="outside right center")

@@ -107,8 +107,8 @@ class TestResult(_Result):
         if e is None:
             return cls(*shared, 0.0, None, None, False, None, 0.0, {}, components, None)
         k, edge = e.location, e.location in (e.nu, len(panel.time) - e.nu)
-        found = (e.statistic, k, panel.time[k], edge, names[e.best], e.bandwidth, e.noise)
-        return cls(*shared, *found, components, e)
+        label, norm = panel.time[k], names[e.best]
+        return cls(*shared, e.statistic, k, label, edge, norm, e.bandwidth, e.noise, components, e)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in types that JSON holds."""

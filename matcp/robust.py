@@ -18,10 +18,12 @@ from matcp.scaling import spread
 from matcp.scan import Scan
 from matcp.settings import Settings
 
+NET = ", net of factors"  # Follows the name of a norm.
+
 # Shares of the level. A shift along a strong factor is the hardest kind to see, so those get
 # _STRONG_PER_SHARE times their share of the variance, up to _STRONG_MOST. Weak factors get _WEAK of
-# what remains, and the norms net of factors _NET of what remains then.
-_STRONG_PER_SHARE, _STRONG_MOST, _WEAK, _NET = 5, 0.8, 0.1, 0.75
+# what remains, and the norms net of factors _REST of what remains then.
+_STRONG_PER_SHARE, _STRONG_MOST, _WEAK, _REST = 5, 0.8, 0.1, 0.75
 
 
 class _View(NamedTuple):
@@ -46,10 +48,10 @@ def _views(noise: Noise, settings: Settings) -> Iterator[_View]:
     yield _View(
         rest.data + noise.loadings @ factors.data,
         rest.residual + noise.loadings @ factors.residual,
-        *(noise.unit, norms, used, left * (1 - _NET)),
+        *(noise.unit, norms, used, left * (1 - _REST)),
     )
-    net = {f"{name}, net of factors": i for name, i in used.items()}
-    yield _View(rest.data, rest.residual, noise.unit, norms, net, left * _NET)
+    net = {name + NET: i for name, i in used.items()}
+    yield _View(rest.data, rest.residual, noise.unit, norms, net, left * _REST)
     kinds = (("factor", noise.strong, strong), ("weak factor", ~noise.strong, (1 - strong) * weak))
     for name, chosen, weight in kinds:
         if weight:

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from matcp.simulation import calibration, estimation, power, size, variants
+from matcp.simulation import calibration, estimation, power, robustness, size, variants
 
 _ALL = (
     size.PLAN,
@@ -12,6 +12,7 @@ _ALL = (
     estimation.ONE,
     estimation.SEVERAL,
     calibration.SENSITIVITY,
+    *(robustness.SIZE, robustness.BUMPS, robustness.POWER, robustness.DESCRIPTION),
 )
 PLANS = {plan.name: plan for plan in _ALL}
 
