@@ -108,9 +108,9 @@ def sensitivity_text(table: pd.DataFrame) -> str:
             for alignment, part in fair.groupby("alignment", sort=False)
         )
         values = listing(f"{value:.3g}" for value in wrong["value"])
-        level = f"oversized at {values}. Elsewhere" if len(wrong) else "never oversized. Meanwhile"
+        level = f"oversized at {values}. Elsewhere its" if len(wrong) else "never oversized. Its"
         lines.append(
-            f"- **{name}**: the size is {span(quiet['rate'], 3)}, and the test is {level} its "
+            f"- **{name}**: the size is {span(quiet['rate'], 3)}, and the test is {level} "
             f"power is {listing(powers)}."
         )
     return "\n".join(lines)

@@ -62,7 +62,7 @@ def curves(table: pd.DataFrame, title: str) -> Figure:
 
 def half_power(half: pd.DataFrame) -> pd.DataFrame:
     """Lay out `power.half_power` with a column for each test."""
-    words = {"nan": "–", "inf": "not reached"}
+    words = {"nan": "–", "inf": "beyond"}
     numbers = half["magnitude"].map("{:.2f}".format).replace(words)
     texts = half.assign(text=numbers + np.where(half["oversized"], " †", ""))
     keys = ["scenario", "alignment"]

@@ -11,6 +11,8 @@ from matcp.simulation.size import LIMIT
 from matcp.simulation.summaries import UNLIKELY
 from matcp.style import GREY
 
+_LINES = (("rate", "ours", ".3f"), ("paper", "paper", ".3f"), ("z", "z", "+z.1f"))
+
 
 def differences(cells: pd.DataFrame) -> Figure:
     """Draw our sizes with the paper's, and their standardised differences, a row for each test."""
@@ -42,14 +44,14 @@ def wide(cells: pd.DataFrame) -> pd.DataFrame:
     lines = []
     for _, rows in cells.groupby("design"):
         first, tests = rows.iloc[0], rows.set_index("method")
-        title = f"φ {first.phi:g}, N {first.n}, {first.p1}×{first.p2}, Cov {first['cov']}"
-        for name, label, form in (
-            ("rate", "ours", ".3f"),
-            ("paper", "paper", ".3f"),
-            ("z", "z", "+z.1f"),
-        ):
+        titles = (
+            f"φ = {first.phi:g}, N = {first.n}",
+            f"{first.p1} × {first.p2}, Cov {first['cov']}",
+            "",
+        )
+        for title, (name, label, form) in zip(titles, _LINES, strict=True):
             texts = {test: format(value, form) for test, value in tests[name].dropna().items()}
-            lines.append({"design": title if name == "rate" else "", " ": label} | texts)
+            lines.append({"design": title.replace(" ", "\N{NO-BREAK SPACE}"), " ": label} | texts)
     return pd.DataFrame(lines).fillna("")
 
 

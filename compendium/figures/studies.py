@@ -115,12 +115,12 @@ def against_published(
 
 def agreement(pooled: pd.DataFrame) -> Figure:
     """Plot the rates of this run against the published ones."""
-    figure = Figure(figsize=(5.2, 3.8))
+    figure = Figure(figsize=(5.2, 3.9))
     axes = figure.subplots()
     axes.axline((0, 0), slope=1, color=GREY, lw=0.6)
     for name, rows in pooled.groupby("method" if "method" in pooled else "alignment", sort=False):
         dots(axes, rows["published"], rows, str(name))
-    axes.set(xlabel="Published rate", ylabel="Rate in this run", aspect="equal")
+    axes.set(xlabel="Published rate", ylabel="Rate in this run")
     axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
     figure.legend(loc="outside right center")
     return figure

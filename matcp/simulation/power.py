@@ -43,7 +43,7 @@ def _quick(design: Design, method: Method) -> int:
     """Give the slow methods scenario (ii) only, and the designs without a change more runs."""
     slow = int((design.phi, design.n) == SCENARIOS["ii"])
     runs = {"M-paper": 2, "V-YC": 1, "V-DMS": 2}.get(method.name, slow)
-    return runs if design.changes or not runs else 12
+    return runs if design.changes or not runs else (40 if method.name == "V-YC" else 12)
 
 
 PLAN = Plan("power", DESIGNS, METHODS, {"quick": _quick, "paper": _PAPER})

@@ -37,8 +37,13 @@ def oversized(table: pd.DataFrame, alpha: float) -> pd.Series:
     return pd.Series(chance < UNLIKELY, table.index)
 
 
+def pooled_variance(rate: Any, reps: Any, other: Any, other_reps: Any) -> Any:
+    """Return the variance of the difference of two independent rates with the same expectation."""
+    pooled = (rate * reps + other * other_reps) / (reps + other_reps)
+    return pooled * (1 - pooled) * (1 / reps + 1 / other_reps)
+
+
 def standardised_difference(rate: Any, reps: Any, other: Any, other_reps: Any) -> Any:
     """Return the difference of two independent rates over its pooled standard error."""
-    pooled = (rate * reps + other * other_reps) / (reps + other_reps)
-    variance = pooled * (1 - pooled) * (1 / reps + 1 / other_reps)
+    variance = pooled_variance(rate, reps, other, other_reps)
     return (rate - other) / np.sqrt(np.maximum(variance, 1e-300))  # Both 0 or both 1 give 0.

@@ -8,6 +8,7 @@ from matcp.simulation import size
 from matcp.simulation.methods import rival_test
 from matcp.simulation.plan import Plan
 from matcp.simulation.replication import Method
+from matcp.simulation.summaries import pooled_variance
 
 OURS = "as in our table"
 VARIANTS: dict[str, dict[str, dict[str, Any]]] = {
@@ -44,8 +45,7 @@ def table(results: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     for name, variants in VARIANTS.items():
         runs = results.pivot(index=["design", "rep"], columns="method", values=name)
         own = block[block["method"] == name]
-        variance = own["rate"] * (1 - own["rate"]) / own["reps"]
-        variance += own["paper"] * (1 - own["paper"]) / size.PAPER_REPS
+        variance = pooled_variance(own["rate"], own["reps"], own["paper"], size.PAPER_REPS)
         for label in list(variants)[1:]:
             change = runs[f"{name}: {label}"] - runs[f"{name}: {OURS}"]
             rows.append(
