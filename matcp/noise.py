@@ -10,7 +10,7 @@ import numpy as np
 
 from matcp.factors import split_factors
 from matcp.memory import memory_of_factors, memory_of_rest
-from matcp.pilot import caution_for, clear_steps, pilot
+from matcp.pilot import SPARSE, caution_for, clear_steps, pilot
 from matcp.scaling import standardise
 
 _LARGEST = 0.98  # Of a filter's coefficients.
@@ -37,6 +37,7 @@ class Noise:
     rest: Whitened
     strong: np.ndarray  # Flags the factors that are measured almost exactly.
     share: float  # Of all variance, held by the largest of those.
+    sparse: bool  # The series mostly stand still, as sparse counts do.
 
     def long_run(self) -> np.ndarray:
         """Return (N, cells) noise without memory whose covariance is the data's long-run one."""
@@ -69,9 +70,8 @@ def fit_noise(x: np.ndarray, *, prewhiten: bool = True) -> Noise:
         k_factors = memory_of_factors(parts, k_rest[:, 0].sum() / cells)
     shares = (parts.loadings**2).sum(axis=0) * parts.scores.var(axis=1) / cells
     factors, rest = _whiten(parts.scores, k_factors, caution), _whiten(parts.rest, k_rest, caution)
-    return Noise(
-        unit, parts.loadings, factors, rest, parts.strong, shares[parts.strong].max(initial=0)
-    )
+    share = shares[parts.strong].max(initial=0)
+    return Noise(unit, parts.loadings, factors, rest, parts.strong, share, caution == SPARSE)
 
 
 def _whiten(series: np.ndarray, k: np.ndarray, caution: float) -> Whitened:
@@ -87,6 +87,6 @@ def _whiten(series: np.ndarray, k: np.ndarray, caution: float) -> Whitened:
         data[:, :lag] *= np.sqrt(1 - r**2)
     data -= data.mean(axis=1, keepdims=True)
     entry = 10 + 2 * math.log(1 + np.count_nonzero(data.any(axis=1)))
-    residual, steps = pilot(data, entry, 0, caution)
+    residual, steps = pilot(data, entry * (SPARSE if caution == SPARSE else 1), 0, caution)
     gain = 1 / np.prod(1 - k, axis=1, keepdims=True)
     return Whitened(data, residual if steps.any() else data, gain, order)

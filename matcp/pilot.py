@@ -10,6 +10,7 @@ import numpy as np
 from matcp.compiled import compiled
 
 _MOST_STEPS = 12
+SPARSE = 4.0  # The caution for series that mostly stand still.
 
 
 @compiled(fastmath=True)
@@ -85,9 +86,13 @@ def _remove_steps(
 def pilot(
     series: np.ndarray, entry: float, lags: int, caution: float = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Run `_remove_steps` at a price of 2.5 log N for each step, times `caution`."""
+    """Run `_remove_steps` at a price of 2.5 log N for each step, times `caution`.
+
+    Among sparse series, a level must also last longer, so that a burst is not taken for two steps.
+    """
     size = series.shape[1]
-    price, shortest = 2.5 * math.log(size) * caution, max(1, min(10, size // 5))
+    price = 2.5 * math.log(size) * caution
+    shortest = max(1, min(25, size // 4) if caution == SPARSE else min(10, size // 5))
     return _remove_steps(np.ascontiguousarray(series), float(entry), price, lags, shortest)
 
 
@@ -109,4 +114,4 @@ def caution_for(series: np.ndarray) -> float:
     """
     moves = np.abs(np.diff(series[series.any(axis=1)]))
     still = np.mean(moves < moves.mean(axis=1, keepdims=True) / 4) if len(moves) else 0
-    return float(np.clip(6 * still, 1, 4))
+    return SPARSE if still > 1 / 3 else max(1.0, 6 * float(still))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matcp.calibration import Evidence, exceedance
-from matcp.multipliers import gaussian, signs
+from matcp.multipliers import gaussian, signs, skewed
 from matcp.noise import Noise, fit_noise
 from matcp.norms import Norms, cusum
 from matcp.scaling import spread
@@ -24,6 +24,7 @@ NET = ", net of factors"  # Follows the name of a norm.
 # _STRONG_PER_SHARE times their share of the variance, up to _STRONG_MOST. Weak factors get _WEAK of
 # what remains, and the norms net of factors _REST of what remains then.
 _STRONG_PER_SHARE, _STRONG_MOST, _WEAK, _REST = 5, 0.8, 0.1, 0.75
+_SKEWNESS = 0.4  # Of the multipliers for sparse counts, whose long tail even signs would miss.
 
 
 class _View(NamedTuple):
@@ -74,7 +75,8 @@ def test(x: np.ndarray, settings: Settings, seed: tuple[int, ...]) -> Evidence:
     size, nu, automatic = len(x), settings.nu, settings.bandwidth == "auto"
     bandwidth = 0.0 if automatic else float(settings.bandwidth)
     noise = fit_noise(x, prewhiten=automatic)
-    sampler = gaussian(size, bandwidth) if bandwidth else signs(size)
+    independent = skewed(size, _SKEWNESS) if noise.sparse else signs(size)
+    sampler = gaussian(size, bandwidth) if bandwidth else independent
     paths, boots, weights = [], [], []
     names: list[str] = []
     for view in _views(noise, settings):

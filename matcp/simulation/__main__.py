@@ -12,7 +12,8 @@ _ALL = (
     estimation.ONE,
     estimation.SEVERAL,
     calibration.SENSITIVITY,
-    *(robustness.SIZE, robustness.BUMPS, robustness.POWER, robustness.DESCRIPTION),
+    *(robustness.SIZE, robustness.COUNTS, robustness.BUMPS, robustness.POWER),
+    robustness.DESCRIPTION,
 )
 PLANS = {plan.name: plan for plan in _ALL}
 

@@ -23,6 +23,7 @@ class Plan:
     designs: Sequence[Design]
     methods: Sequence[Method]
     profiles: Mapping[str, runner.Reps]
+    seed: int = SEED
 
     def run(
         self,
@@ -43,4 +44,5 @@ class Plan:
             count = max(runner.count(counts, design, method), integer("at_least", at_least, 0))
             return count if at_most is None else min(count, integer("at_most", at_most, 1))
 
-        return runner.run(self.name, self.designs, chosen, reps, output_dir, seed=SEED, **options)
+        options["seed"] = self.seed
+        return runner.run(self.name, self.designs, chosen, reps, output_dir, **options)

@@ -84,7 +84,6 @@ FAILURES = {
     "t(3) noise": Design(250, LARGE, 0, 1, "t3"),
     "negative memory": Design(250, LARGE, -0.4, 1),
     "short and wide": Design(100, (19, 24), 0, 1),
-    "strong memory": Design(250, SMALL, 0.8, 4),
     "persistent factors": Design(250, SMALL, factors=3),
 }
 FAINT = [Design(n, SMALL, factors=3, factor_share=0.05) for n in (100, 250, 750)]
@@ -106,9 +105,13 @@ def _size_runs(design: Design, method: Method, runs: int = 1000) -> int:
 
 SIZE = Plan(
     "robust_size",
-    list(dict.fromkeys(_NULLS)),
+    [design for design in dict.fromkeys(_NULLS) if design.noise != "poisson"],
     _tests(n_boot=199),
     {"quick": lambda design, method: _size_runs(design, method, 4), "paper": _size_runs},
+)
+# The rules for sparse counts answer to what SEED showed, so they are judged on another.
+COUNTS = dataclasses.replace(
+    SIZE, name="robust_counts", designs=[d for d in _NULLS if d.noise == "poisson"], seed=SEED + 2
 )
 
 BUMPS = Plan(
