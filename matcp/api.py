@@ -9,6 +9,7 @@ from matcp import segmentation
 from matcp.panel import as_panel
 from matcp.patterns import PatternWarning, find_patterns, remove_cycle
 from matcp.results import Segmentation, TestResult
+from matcp.scan import progress
 from matcp.settings import check_work, integer, settle
 
 RERUNS = 20
@@ -119,7 +120,7 @@ def detect(
     if reruns and changes:
         others = [
             segmentation.Search(panel.values, settings, alpha, rerun + 1).changes()
-            for rerun in range(reruns)
+            for rerun in progress(range(reruns), "stability", reruns)
         ]
         changes = [dataclasses.replace(c, stability=_share(c, others)) for c in changes]
     whole, points = search.evidence(0, size), [change.location for change in changes]

@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -66,10 +67,15 @@ class Scan:
             return self(sampler(np.random.default_rng(stream), min(batch, count - start)))
 
         starts = range(0, count, batch)
-        parts = _in_order(run, starts, workers)
-        if sys.stderr is not None and sys.stderr.isatty():
-            parts = iter(tqdm(parts, "bootstrap", len(starts), leave=False, delay=1, unit="batch"))
+        parts = progress(_in_order(run, starts, workers), "bootstrap", len(starts))
         return np.concatenate(list(parts))
+
+
+def progress(items: Iterable[Any], name: str, total: int) -> Iterable[Any]:
+    """Show a bar on a terminal, once the work has lasted a second."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        return items
+    return tqdm(items, name, total, leave=False, delay=1)
 
 
 def _in_order(run: Callable[[int], np.ndarray], jobs: range, workers: int) -> Iterator[np.ndarray]:
