@@ -80,7 +80,9 @@ def _run(source: Path, parameters: dict[str, Any]) -> NotebookNode:
         launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         # What is written to sys.__stderr__, such as progress, goes to the terminal, not the page.
         launch += ["--IPKernelApp.capture_fd_output=False", "--log-level=CRITICAL"]
-        # joblib reports the locks of its idle workers as leaked when the kernel stops.
+        # When the kernel stops, asyncio reports its idle tasks and joblib its workers' locks.
+        quiet = "__import__('logging').getLogger('asyncio').setLevel(99)"
+        launch += [f"--IPKernelApp.exec_lines={quiet}"]
         env = {records.RUNNING: source.stem, "PYTHONWARNINGS": "ignore:resource_tracker"}
         spec = {"argv": launch, "language": "python", "env": env}
         records.write_text(Path(scratch, "python3", "kernel.json"), json.dumps(spec))

@@ -113,6 +113,7 @@ def searches(table: pd.DataFrame) -> Figure:
 
 def score_card(
     size: pd.DataFrame,
+    faint: pd.DataFrame,
     bump: pd.DataFrame,
     curves: pd.DataFrame,
     search: pd.DataFrame,
@@ -134,6 +135,7 @@ def score_card(
     rows = [
         row("Size, autoregressive noise", size[size["factors"] == 0], 0.07, True),
         row("Size, persistent factors", size[size["factors"] > 0], 0.07, True),
+        row("The same if they are faint", faint[faint["method"] == "robust"], 0.07, True),
         row("Power, a shift up and back of 2 to 100 sd", bump, 0.95, False),
         row("Power, scenario (ii), a = 0.35, row and block", aligned, 0.7, False),
         row("Power less the paper's, every shift", ours, -0.05, False, "gain"),

@@ -25,6 +25,7 @@ from matcp.simulation.summaries import rates
 PHIS, COVS = (-0.4, 0.0, 0.2, 0.5, 0.8), (1, 2, 3, 4)
 SMALL, LARGE = (5, 10), (20, 20)
 PROCEDURES = ("robust", "paper")
+TUNING_SEED = SEED + 1
 
 
 def decide(sample: Sample, rng: np.random.Generator, procedure: str, **options: Any) -> dict:
@@ -196,7 +197,7 @@ def segmentations(profile: str, output_dir: str | os.PathLike[str]) -> pd.DataFr
             for n in libraries.LIBRARIES
         ]
         tuning = runner.run(
-            "robust_tuning", [noise], tuners, tuning_runs, output_dir, seed=SEED + 1
+            "robust_tuning", [noise], tuners, tuning_runs, output_dir, seed=TUNING_SEED
         )
         factors = tuning.groupby("method")["factor"].quantile(1 - ALPHA, interpolation="higher")
         methods = [Method(n, segment, {"name": n}) for n in (*PROCEDURES, *libraries.LIBRARIES)]
