@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -67,8 +67,12 @@ class Scan:
             return self(sampler(np.random.default_rng(stream), min(batch, count - start)))
 
         starts = range(0, count, batch)
-        parts = progress(_in_order(run, starts, workers), "bootstrap", len(starts))
-        return np.concatenate(list(parts))
+        pool = ThreadPoolExecutor(workers)  # It starts no thread until it is given work.
+        try:
+            parts = map(run, starts) if workers == 1 else pool.map(run, starts)
+            return np.concatenate(list(progress(parts, "bootstrap", len(starts))))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def progress(items: Iterable[Any], name: str, total: int) -> Iterable[Any]:
@@ -76,14 +80,3 @@ def progress(items: Iterable[Any], name: str, total: int) -> Iterable[Any]:
     if sys.stderr is None or not sys.stderr.isatty():
         return items
     return tqdm(items, name, total, leave=False, delay=1)
-
-
-def _in_order(run: Callable[[int], np.ndarray], jobs: range, workers: int) -> Iterator[np.ndarray]:
-    if workers == 1:
-        yield from map(run, jobs)
-        return
-    pool = ThreadPoolExecutor(workers)
-    try:
-        yield from pool.map(run, jobs)
-    finally:
-        pool.shutdown(cancel_futures=True)
