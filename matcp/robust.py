@@ -87,7 +87,7 @@ def test(x: np.ndarray, settings: Settings, seed: tuple[int, ...]) -> Evidence:
         used = list(view.used.values())
         paths.append(view.norms(cusum(view.data.T * factor, nu))[:, used])
         scan = Scan(view.residual.T * factor, view.norms, nu, piecewise=False)
-        boots.append(scan.draw(sampler, settings.n_boot, seed, settings.workers)[:, used])
+        boots.append(scan.draw(sampler, settings.n_boot, seed, settings.workers, x.size)[:, used])
         names += view.used
         weights += [view.weight / len(used)] * len(used)
         del view, scan  # Free one view before the next is built.

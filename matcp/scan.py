@@ -52,14 +52,15 @@ class Scan:
         return np.sqrt(np.hstack(squares).T[:count], dtype=float) * self._unit
 
     def draw(
-        self, sampler: Sampler, count: int, seed: tuple[int, ...], workers: int = 1
+        self, sampler: Sampler, count: int, seed: tuple[int, ...], workers: int = 1, values: int = 0
     ) -> np.ndarray:
         """Return the statistics of `count` draws from `sampler`, as (count, norms).
 
         Each batch of draws has its own random stream, so `workers` does not affect the result,
-        and scans of equally shaped data see the same multipliers for the same `seed`.
+        and scans of equally shaped data see the same multipliers for the same `seed`. A narrower
+        scan sees them too if `values` gives it the size of the wider data.
         """
-        room = min(_BATCH, _BATCH_WORK // self._x.size, 2 * CHUNK // len(self._x))
+        room = min(_BATCH, _BATCH_WORK // (values or self._x.size), 2 * CHUNK // len(self._x))
         batch = max(1, room // LANES) * LANES
 
         def run(start: int) -> np.ndarray:

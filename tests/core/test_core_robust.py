@@ -9,6 +9,7 @@ import scipy.signal
 
 import matcp
 from matcp.noise import fit_noise
+from matcp.scan import Scan
 from matcp.simulation import Design, Shift
 
 QUICK = {"n_boot": 199, "rng": 0}
@@ -143,3 +144,19 @@ def test_removing_a_cycle_uncovers_the_change():
     with pytest.warns(matcp.PatternWarning, match="period='weekday'"):
         matcp.detect(frame, **QUICK)
     assert list(matcp.detect(frame, period="weekday", **QUICK).labels) == [days[88]]
+
+
+def test_every_statistic_sees_the_same_signs_in_a_huge_panel(monkeypatch):
+    x, drawn, call = Design(100, cov=4).sample(9).x, {}, Scan.__call__
+
+    def record(scan, e):
+        drawn.setdefault(scan, []).append(e)
+        return call(scan, e)
+
+    monkeypatch.setattr("matcp.scan._BATCH_WORK", 16 * x.size)  # As if the panel were huge.
+    monkeypatch.setattr(Scan, "__call__", record)
+    assert "factor" in matcp.cusum_test(x, **QUICK).components.index
+    first, *others = map(np.vstack, drawn.values())
+    assert len(others) >= 2
+    for other in others:
+        np.testing.assert_array_equal(other, first)
