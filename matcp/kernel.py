@@ -194,6 +194,7 @@ def scan_lanes(
     `x` and `partial` (P_n) are (N, cells) and `e` is (N, LANES). `edges` cuts 0..N into blocks,
     with cuts at nu - 1 and N - nu. Axis a owns groups `bounds[a]:bounds[a + 1]`. Cells are stored
     in lines along the axis `inner`, and line o lies in the groups `member[o]` of the other axes.
+    With `s` = 0, only the max norm is computed and the others are left at zero.
     """
     size, p = x.shape
     axes, first = len(bounds) - 1, bounds[inner]
@@ -225,13 +226,16 @@ def scan_lanes(
                 store(state, j, running)
                 c = running - share * load(whole, j) - hi * spread(partial, i * p + j)
                 store(squares, j, c * c)
+                peak = larger(peak, c * c)
+            store(best, axes + 1, larger(load(best, axes + 1), peak * weight))
+            if s == 0:
+                continue
             for o in range(len(member)):
                 line = zero
                 for k in range(width):
                     q = load(squares, o * width + k)
                     line = line + q
                     store(groups, first + k, load(groups, first + k) + q)
-                    peak = larger(peak, q)
                     excess = excess + larger(q - t, zero)
                 for a in range(axes - 1):
                     store(groups, member[o, a], load(groups, member[o, a]) + line)
@@ -241,7 +245,6 @@ def scan_lanes(
                     top = larger(top, load(groups, g))
                     store(groups, g, zero)
                 store(best, a, larger(load(best, a), top * weight))
-            store(best, axes + 1, larger(load(best, axes + 1), peak * weight))
 
             # For any t, the s largest squares sum to at most s t + sum(max(q - t, 0)). Select
             # them only in the lanes where that could beat the record.

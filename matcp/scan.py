@@ -21,6 +21,7 @@ class Scan:
     """The bootstrap statistics of centred data `z`, time first, for any multipliers.
 
     `piecewise` centres the data on each side of every candidate change, as the paper does.
+    Norms with s = 0 ask for the max norm alone, which is faster.
     """
 
     def __init__(self, z: np.ndarray, norms: Norms, nu: int, *, piecewise: bool = True) -> None:

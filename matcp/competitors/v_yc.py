@@ -55,7 +55,7 @@ def _test(
     z = standardise(x, "none")
     path = np.abs(cusum(z, nu)).max(axis=1)
     statistic, location = float(path.max()), int(nu + path.argmax())
-    scan, above, left = Scan(z, Norms(shape, 1), nu), 0, n_boot
+    scan, above, left = Scan(z, Norms(shape, 0), nu), 0, n_boot
     for e in multipliers(rng, n_boot, len(z)):
         above += int((scan(e)[:, -1] >= statistic).sum())
         left -= len(e)
