@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 
 import matcp
 from benchmarks import baseline
+from matcp.settings import PROCEDURES
 from matcp.simulation import Design, Shift, libraries
 
 Row = tuple[str, str, str]  # Work, what was measured, target.
-PROCEDURES = ("paper", "robust")
 
 # The child reads its own peak from /proc where it can: on Linux, getrusage counts the parent's too.
 _CHILD = """
@@ -72,7 +72,7 @@ def against_numpy() -> Iterator[Row]:
     for size, shape, nu, target in ((500, (20, 20), 80, "25; aim 45"), (250, (5, 10), 60, "12")):
         x, name = null(size, shape), f"N = {size}, {shape[0]} x {shape[1]}, nu = {nu}, B = 400"
         plain = partial(baseline.adaptive_test, x, nu, 400, 0)
-        slow, paper, robust = race(plain, *(job(x, nu=nu, procedure=p) for p in PROCEDURES))
+        slow, robust, paper = race(plain, *(job(x, nu=nu, procedure=p) for p in PROCEDURES))
         times = f"{1e3 * paper:.1f} ms against {1e3 * slow:,.0f} ms"
         yield f"Paper's test, {name}", f"{slow / paper:.1f} times faster: {times}", f"≥ {target}"
         cost = f"{robust / paper:.2f} times the paper's: {1e3 * robust:.1f} ms"
@@ -80,7 +80,7 @@ def against_numpy() -> Iterator[Row]:
     changes = (Shift(90, 1.5, "row"), Shift(230, -1.5, "column"), Shift(400, 1.5, "block36"))
     x = Design(500, (20, 20), 0.2, 4, changes=changes).sample(0).x
     searches = (partial(matcp.detect, x, procedure=p, rng=0, workers=1) for p in PROCEDURES)
-    paper, robust = race(*searches, rounds=3)
+    robust, paper = race(*searches, rounds=3)
     cost = f"{robust / paper:.2f} times the paper's: {robust:.2f} s"
     yield "Robust `detect`, N = 500, 20 x 20, three changes, B = 1000", cost, "≤ 3"
 

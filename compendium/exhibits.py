@@ -1,7 +1,6 @@
 """Save a notebook's tables and figures with their provenance, and show them."""
 
 import html
-import io
 import json
 import os
 import re
@@ -43,9 +42,11 @@ def render(name: str, record: Record, source: Path, target: Path) -> None:
         if record["synthetic"]:
             look = {"color": VERMILION, "alpha": 0.35, "size": 36, "weight": "bold", "rotation": 20}
             figure.text(0.5, 0.5, SYNTHETIC, ha="center", va="center", zorder=100, **look)
-        for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
-            with atomic(target / f"{name}.{suffix}") as scratch:
-                figure.savefig(scratch, metadata=metadata)
+        with atomic(target / f"{name}.png") as scratch:
+            figure.savefig(scratch)
+            _compact(scratch)
+        with atomic(target / f"{name}.pdf") as scratch:
+            figure.savefig(scratch, metadata={"CreationDate": None})
 
 
 class Exhibits:
@@ -109,7 +110,7 @@ class Exhibits:
         record["options"] = json.loads(records.to_json(options))
         render(name, record, self.folder, self.folder)
         records.save(self.folder / f"{name}.json", record)
-        display(Image(_compact(self.folder / f"{name}.png"), alt=record["caption"]))
+        display(Image((self.folder / f"{name}.png").read_bytes(), alt=record["caption"]))
         display(HTML(_caption(name, record)))
 
     def _record(
@@ -148,13 +149,12 @@ class Exhibits:
         }
 
 
-def _compact(png: Path) -> bytes:
-    """A copy in 256 colours, a third of the size, since a notebook and its page both embed it."""
-    copy = io.BytesIO()
+def _compact(png: Path) -> None:
+    """Keep 256 colours, for a third of the size: a notebook and its page both embed the file."""
     with PIL.Image.open(png) as image:
         palette = image.convert("RGB").quantize(method=PIL.Image.Quantize.MAXCOVERAGE)
-    palette.save(copy, "png", optimize=True)
-    return copy.getvalue()
+        dpi = image.info["dpi"]
+    palette.save(png, optimize=True, dpi=dpi)
 
 
 def _caption(name: str, record: Record) -> str:

@@ -1,7 +1,6 @@
 """A table as CSV that reads back unchanged, as LaTeX and as HTML."""
 
 import html
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from compendium.records import SYNTHETIC, write_text
+from matcp.summary import inert
 
 Schema = dict[str, dict[str, Any]]
 MAX_ROWS = 60  # Of a table on a page.
 STAMP_COLUMN = "data_origin"
 
-# Spreadsheets run text that starts like a formula, unless an apostrophe comes first.
-_FORMULA = r"^(?=['=@\t\r]|[+-](?![\d.]*$))"
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{
@@ -69,10 +67,10 @@ def write_csv(frame: pd.DataFrame, path: Path, *, synthetic: bool = False) -> Sc
     schema = {name: _describe(flat[name]) for name in flat}
     for name in flat:
         if schema[name]["type"] == "text":
-            flat[name] = flat[name].astype("string[python]").str.replace(_FORMULA, "'", regex=True)
+            flat[name] = flat[name].astype("string[python]").map(inert, na_action="ignore")
     if synthetic:
         flat[STAMP_COLUMN] = SYNTHETIC
-    header = [re.sub(_FORMULA, "'", name) for name in flat]
+    header = [inert(name) for name in flat]
     write_text(path, flat.to_csv(index=False, header=header, lineterminator="\n"))
     return schema
 

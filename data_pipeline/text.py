@@ -1,6 +1,5 @@
 """Stream a few columns of a delimited text file, however it was saved."""
 
-import codecs
 import csv
 import gzip
 import itertools
@@ -9,15 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from data_pipeline.errors import DataError
+from matcp.reading.delimited import marked_encoding
 
 _HEADER_WITHIN = 50  # Lines.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 def locate(header: Iterable[str], wanted: Sequence[Sequence[str]]) -> tuple[int, ...] | None:
@@ -45,8 +38,7 @@ def rows(path: Path, wanted: Sequence[Sequence[str]]) -> Iterator[tuple[int, lis
     """
     opener = gzip.open if path.suffix == ".gz" else open
     with opener(path, "rb") as raw:
-        start = raw.read(4)
-    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8")
+        encoding = (marked_encoding(raw.read(4)) or "utf-8").replace("utf-8", "utf-8-sig")
     with opener(path, "rt", encoding=encoding, errors="replace", newline="") as file:
         above, delimiter, width, columns = _header(file, wanted)
         reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True, strict=True)

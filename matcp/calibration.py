@@ -55,10 +55,6 @@ def standard_scores(statistics: np.ndarray, boot: np.ndarray) -> np.ndarray:
 
 def format_pvalue(pvalue: float, n_boot: int) -> str:
     """Write a bootstrap p-value; zero is only known to be below 1 / `n_boot`."""
-    return (
-        f"< {1 / n_boot:.2g}"
-        if pvalue == 0
-        else f"{pvalue:.2g}"
-        if pvalue < 0.01
-        else f"{pvalue:.3g}"
-    )
+    if pvalue == 0:
+        return f"< {1 / n_boot:.2g}"
+    return f"{pvalue:.2g}" if pvalue < 0.01 else f"{pvalue:.3g}"

@@ -57,9 +57,7 @@ def _run(args: argparse.Namespace) -> None:
     page = None if args.out is None else report.write(result, args.out, x, command=command)
     advice = re.compile(r"^(Note|Warning): .*", re.MULTILINE)
     summary = advice.sub(lambda line: flags.respell(line[0], command), str(result))
-    summary = re.sub(
-        r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", summary
-    )  # Labels cannot steer a terminal.
+    summary = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", summary)  # No label steers a terminal.
     print(report.to_json(result, x) if args.json else summary, flush=True)
     if page:
         print(f"Report: {page}", file=sys.stderr)

@@ -8,12 +8,7 @@ import numpy as np
 import pandas as pd
 
 MAX_VALUES = 10**9
-_RESERVED = (
-    "adaptive",
-    "sparse",
-    "max",
-    "factor",
-)  # Names of norms, which a tensor's axes are too.
+_RESERVED = ("adaptive", "sparse", "max", "factor")  # A tensor's axes name norms, as these do.
 
 
 @dataclass(frozen=True, eq=False)

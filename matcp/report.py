@@ -22,7 +22,7 @@ from matcp.flags import respell
 from matcp.panel import label_text
 from matcp.results import Segmentation, TestResult
 from matcp.style import STYLE
-from matcp.summary import plain
+from matcp.summary import inert, plain
 
 FORMAT_VERSION = 1
 PAGE, RECORD = "index.html", "result.json"
@@ -123,13 +123,9 @@ def write(
 
 def _save_table(frame: pd.DataFrame, path: Path) -> None:
     """Write a CSV file in which no label can run as a spreadsheet formula."""
-
-    def inert(cell: Any) -> Any:
-        cell = plain(cell)
-        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell) else cell
-
-    cells = [[inert(cell) for cell in row] for row in frame.astype(object).to_numpy()]
-    table = pd.DataFrame(cells, columns=list(map(inert, frame.columns)), dtype=object)
+    rows = plain(frame.astype(object).to_numpy())
+    cells = [[inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
+    table = pd.DataFrame(cells, columns=[inert(str(name)) for name in frame], dtype=object)
     quoting = 2 if any(re.search("[;\t]", str(cell)) for row in cells for cell in row) else 0
     table.to_csv(path, index=False, encoding="utf-8-sig", quoting=quoting)  # type: ignore[call-overload]
 
@@ -168,9 +164,8 @@ def _change(result: Segmentation, i: int, stage: Path) -> dict[str, Any]:
 
 
 def _amount(value: float) -> str:
-    return (f"{value:+,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:+.3g}").replace(
-        "-", "\u2212"
-    )
+    text = f"{value:+,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:+.3g}"
+    return text.replace("-", "\u2212")
 
 
 def _page(result: Result, x: Any, stage: Path, command: str | None) -> str:

@@ -43,9 +43,8 @@ def positive_mad(x: np.ndarray) -> np.ndarray:
 def autocovariances(x: np.ndarray, lags: int) -> np.ndarray:
     """Return those of each column at lags 0, ..., `lags`, with divisor len(x)."""
     x = x - x.mean(axis=0)
-    return np.array([np.einsum("ij,ij->j", x[h:], x[: len(x) - h]) for h in range(lags + 1)]) / len(
-        x
-    )
+    products = [np.einsum("ij,ij->j", x[h:], x[: len(x) - h]) for h in range(lags + 1)]
+    return np.array(products) / len(x)
 
 
 @dataclass(frozen=True, eq=False)

@@ -82,10 +82,7 @@ class Draws:
         z, n, nu, size = cusums.z, cusums.n, cusums.nu, len(cusums.z)
         self._cusums, self._e, sums = cusums, e, e.cumsum(axis=1)
         left = np.ascontiguousarray(sums[:, nu - 1 : size - nu])
-        self._before, self._after = (
-            left / n,
-            (sums[:, -1:] - left) / (size - n),
-        )  # Mean multipliers.
+        self._before, self._after = left / n, (sums[:, -1:] - left) / (size - n)  # Means of e.
         self._bounds = np.empty((len(e), 6, len(n)))
         _bounds(
             cusums.partial,

@@ -114,9 +114,13 @@ def _split(
     return cells, odd
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark names, if the data start with one."""
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+
+
 def _to_utf8(data: bytes, request: Request) -> bytes:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = encoding or request.encoding
+    encoding = marked_encoding(data) or request.encoding
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if encoding is None and abs(even - odd) > len(data[:2000]) / 4:
         encoding = "utf-16-be" if even > odd else "utf-16-le"

@@ -236,9 +236,8 @@ def _label(
     x: np.ndarray, spare: dict[str, Any], wanted: list[str], request: Request
 ) -> xr.DataArray:
     """Label each axis by the array that was named for it, or else the only one of its length."""
-    dims = ["time", *(["row", "column"] if x.ndim < 4 else [f"axis{i}" for i in range(1, x.ndim)])][
-        : x.ndim
-    ]
+    names = ["row", "column"] if x.ndim < 4 else [f"axis{i}" for i in range(1, x.ndim)]
+    dims = ["time", *names][: x.ndim]
     coords = {}
     asked = [request.time, *wanted, *[None] * x.ndim]
     for i, (size, name) in enumerate(zip(x.shape, asked, strict=False)):

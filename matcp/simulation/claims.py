@@ -189,7 +189,5 @@ def _compare(claim: Claim) -> Iterator[dict[str, object]]:
         margin = (estimate.value - claim.bound) * (1 if claim.above else -1)
         error = math.sqrt(estimate.variance)
         side = "for" if margin > 2 * error else "against" if margin < -2 * error else "open"
-        yield {"case": ", ".join(case), "value": estimate.value, "se": error} | {
-            "margin": margin,
-            "side": side,
-        }
+        measured = {"value": estimate.value, "se": error, "margin": margin}
+        yield {"case": ", ".join(case), **measured, "side": side}

@@ -1,23 +1,27 @@
 """The estimation study, of our own design: where one change is put, and how several are found."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from matcp import competitors
-from matcp.api import detect
-from matcp.patterns import PatternWarning
 from matcp.scaling import standardise
+from matcp.segmentation import NEAR
 from matcp.simulation import power
 from matcp.simulation.designs import Design, Sample, Shift
-from matcp.simulation.methods import ALPHA, MATRIX_TESTS, N_BOOT, boundary, by_test, matrix_test
+from matcp.simulation.methods import (
+    ALPHA,
+    MATRIX_TESTS,
+    N_BOOT,
+    boundary,
+    by_test,
+    matrix_search,
+    matrix_test,
+)
 from matcp.simulation.metrics import adjusted_rand, hausdorff
 from matcp.simulation.plan import Plan
 from matcp.simulation.replication import Method
 from matcp.simulation.summaries import rates
 
-NEAR = 3  # Steps within which a location counts as right.
 LOCATION, STEPS = 100, (1.0, 1.5, 2.25, 3.5)  # Off centre, where guessing the middle would not do.
 SHORTEST = 30  # The nu of every segmentation.
 _PROCEDURES = {"M-adapt": "paper", "M-robust": "robust"}
@@ -46,11 +50,7 @@ def segment(sample: Sample, rng: np.random.Generator, name: str) -> dict[str, fl
     if name in _SEARCHES:
         found = _SEARCHES[name](standardise(x), nu=SHORTEST, n_boot=N_BOOT, alpha=ALPHA, rng=rng)
     else:
-        with warnings.catch_warnings(action="ignore", category=PatternWarning):
-            found = detect(
-                x, procedure=_PROCEDURES[name], nu=SHORTEST, n_boot=N_BOOT, alpha=ALPHA, rng=rng,
-                workers=1,
-            ).change_points  # fmt: skip
+        found = matrix_search(sample, rng, _PROCEDURES[name], SHORTEST).change_points
     return {
         "found": len(found),
         "hausdorff": hausdorff(found, truth, len(x)),

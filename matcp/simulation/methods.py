@@ -1,5 +1,6 @@
 """The tests of the studies, with the paper's settings. Each returns a 0/1 decision by name."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from matcp import competitors
-from matcp.api import cusum_test
+from matcp.api import cusum_test, detect
+from matcp.patterns import PatternWarning
+from matcp.results import Segmentation
 from matcp.scaling import standardise
 from matcp.simulation.designs import Sample
 from matcp.simulation.replication import Method
 
 ALPHA, N_BOOT = 0.05, 400
-FEW_DRAWS = (
-    0.011  # Rounding may carry one draw past another, and move an adaptive p-value by 4 / B.
-)
+# Rounding may carry one draw past another, and move an adaptive p-value by 4 / B.
+FEW_DRAWS = 0.011
 MATRIX_TESTS = ("M-adapt", "M-mode1", "M-mode2")
 _NU = {250: 60, 500: 80, 750: 150}
 
@@ -29,6 +31,16 @@ def matrix_test(sample: Sample, rng: np.random.Generator, procedure: str, **opti
     """Run `cusum_test` on one core, with the paper's B and nu unless `options` say otherwise."""
     options = {"nu": boundary(len(sample.x)), "n_boot": N_BOOT} | options
     return cusum_test(sample.x, procedure=procedure, rng=rng, workers=1, **options)
+
+
+def matrix_search(
+    sample: Sample, rng: np.random.Generator, procedure: str, nu: int | None = None
+) -> Segmentation:
+    """Run `detect` on one core, with the paper's B and no warnings of trends or cycles."""
+    with warnings.catch_warnings(action="ignore", category=PatternWarning):
+        return detect(
+            sample.x, procedure=procedure, alpha=ALPHA, nu=nu, n_boot=N_BOOT, rng=rng, workers=1
+        )
 
 
 def paper_tests(sample: Sample, rng: np.random.Generator, **options: Any) -> dict[str, float]:

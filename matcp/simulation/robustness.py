@@ -3,28 +3,24 @@
 import dataclasses
 import itertools
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from matcp.api import detect
-from matcp.patterns import PatternWarning
-from matcp.results import Segmentation
 from matcp.segmentation import NEAR
+from matcp.settings import PROCEDURES
 from matcp.simulation import libraries, runner
 from matcp.simulation.alignments import PAPER_ALIGNMENTS
 from matcp.simulation.designs import NOISES, Design, Sample, Shift
-from matcp.simulation.methods import ALPHA, FEW_DRAWS, N_BOOT, matrix_test
+from matcp.simulation.methods import ALPHA, FEW_DRAWS, matrix_search, matrix_test
 from matcp.simulation.plan import SEED, Plan
 from matcp.simulation.replication import Method
 from matcp.simulation.summaries import rates
 
 PHIS, COVS = (-0.4, 0.0, 0.2, 0.5, 0.8), (1, 2, 3, 4)
 SMALL, LARGE = (5, 10), (20, 20)
-PROCEDURES = ("robust", "paper")
 TUNING_SEED = SEED + 1
 
 
@@ -35,15 +31,10 @@ def decide(sample: Sample, rng: np.random.Generator, procedure: str, **options: 
     return {"reject": result.pvalue <= ALPHA, "pvalue": result.pvalue, "_sum": witness}
 
 
-def _detect(sample: Sample, rng: np.random.Generator, procedure: str) -> Segmentation:
-    with warnings.catch_warnings(action="ignore", category=PatternWarning):
-        return detect(sample.x, procedure=procedure, n_boot=N_BOOT, rng=rng, workers=1)
-
-
 def segment(sample: Sample, rng: np.random.Generator, name: str, factor: float = 1) -> dict:
     """Search with a procedure or a library; `right` needs every change, and no other."""
     if name in PROCEDURES:
-        found = _detect(sample, rng, name).change_points
+        found = matrix_search(sample, rng, name).change_points
     else:
         found = libraries.search(sample.x, name, factor, len(sample.x) // 20)
     truth = sample.change_points
@@ -53,15 +44,13 @@ def segment(sample: Sample, rng: np.random.Generator, name: str, factor: float =
 
 def describe(sample: Sample, rng: np.random.Generator) -> dict:
     """Judge the interval and the explanation of the detected change nearest to the one planted."""
-    result, truth, moved = _detect(sample, rng, "robust"), sample.change_points[0], sample.shifts[0]
+    result = matrix_search(sample, rng, "robust")
+    truth, moved = sample.change_points[0], sample.shifts[0]
     if not result.changes:
         return dict.fromkeys(("covered", "width", "false", "named"), np.nan) | {"detected": 0}
     i = int(np.abs(result.change_points - truth).argmin())
-    lower, upper, where = (
-        result.changes[i].lower or 0,
-        result.changes[i].upper or 0,
-        result.explain(i),
-    )
+    lower, upper = result.changes[i].lower or 0, result.changes[i].upper or 0
+    where = result.explain(i)
     named = np.concatenate([t["pvalue"] <= ALPHA for t in (where.rows, where.columns, where.cells)])
     real = np.concatenate([moved.any(axis=1), moved.any(axis=0), moved.ravel() != 0])
     return {

@@ -75,10 +75,8 @@ def curves(
     """
     method = Method("five", _climb, options, tolerance=2 / N_BOOT)
     results = complete("theory_power", ladders, [method], reps, output_dir, seed)
-    rejected = (results.filter(regex=rf"^({'|'.join(TESTS)})\d+$") <= ALPHA).groupby(
-        results["design"]
-    )
-    power = rejected.mean()
+    rejected = results.filter(regex=rf"^({'|'.join(TESTS)})\d+$") <= ALPHA
+    power = rejected.groupby(results["design"]).mean()
     table = pd.DataFrame(
         ladder.describe()
         | {"test": test, "shift": shift, "power": power.at[i, f"{test}{rung}"], "reps": reps}
