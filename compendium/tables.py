@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from compendium.records import SYNTHETIC, write_text
-from matcp.summary import inert
+from matcp.files import inert
 
 Schema = dict[str, dict[str, Any]]
 MAX_ROWS = 60  # Of a table on a page.
@@ -160,10 +160,11 @@ def to_html(frame: pd.DataFrame) -> str:
     sides = ["right" if number else "left" for number in numeric]
 
     def line(tag: str, cells: Any) -> str:
-        items = (
-            f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
-            for cell, side in zip(cells, sides, strict=True)
-        )
+        items = []
+        for cell, side in zip(cells, sides, strict=True):
+            whole = "-" in cell[1:] and " " not in cell  # A date or a name such as M-adapt.
+            style = f"text-align:{side}" + ";white-space:nowrap" * whole
+            items.append(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>')
         return f"<tr>{''.join(items)}</tr>"
 
     body = "\n".join(line("td", row) for row in rows)

@@ -1,6 +1,7 @@
-"""Write files whole or not at all."""
+"""Write files safely: whole or not at all, and with no text that a spreadsheet would run."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,3 +19,11 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def inert(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Text that starts with an apostrophe gets one too, so removing one always restores the text.
+    """
+    return re.sub(r"^(?=['\t\r]|\s*(?:[=@]|[+-](?![\d.]*$)))", "'", text)

@@ -1,8 +1,7 @@
-"""Show results as text, HTML, JSON or CSV."""
+"""Show results as text, HTML or JSON."""
 
 import html
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -24,14 +23,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.number | np.bool_):
         value = value.item()
     return value if isinstance(value, int | float) and math.isfinite(value) else label_text(value)
-
-
-def inert(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula.
-
-    Text that starts with an apostrophe gets one too, so removing one always restores the text.
-    """
-    return re.sub(r"^(?=['\t\r]|\s*(?:[=@]|[+-](?![\d.]*$)))", "'", text)
 
 
 class Summary:
