@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 from matcp import segmentation
+from matcp.locate import locate
 from matcp.panel import as_panel
 from matcp.patterns import PatternWarning, find_patterns, remove_cycle
 from matcp.results import Segmentation, TestResult
@@ -67,7 +68,10 @@ def cusum_test(
         workers=workers,
     )  # fmt: skip
     evidence = segmentation.test(panel.values, settings, (settings.seed, 0, 0, size))
-    return TestResult.of(panel, settings, evidence)
+    location = evidence.location if evidence else None
+    if location and procedure == "robust":
+        location = locate(panel.values, location, panel.shape, settings.nu).location
+    return TestResult.of(panel, settings, evidence, location)
 
 
 def detect(

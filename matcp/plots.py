@@ -64,7 +64,7 @@ def cusum_paths(result: "TestResult") -> Figure:
     t, e = _time_axis(ax, result.panel.time), result.evidence
     ax.set(xlim=(t[0], t[-1]), ylabel="CUSUM norm / its 5% critical value")
     ax.set_title(literal(str(result).splitlines()[0]), loc="left")
-    if e is not None:
+    if e is not None and result.location is not None:
         critical = np.maximum(np.quantile(e.boot, 0.95, axis=0), 1e-6 * e.path.max())
         kinds = [name.removesuffix(NET) for name in e.names]  # A norm and its twin share a look.
         for i, (name, kind) in enumerate(zip(e.names, kinds, strict=True)):
@@ -75,7 +75,7 @@ def cusum_paths(result: "TestResult") -> Figure:
                 label=f" {literal(name)}",
             )  # fmt: skip
         ax.axhline(1, color=GREY, lw=0.8)
-        ax.axvline(t[e.location], color=BLACK, lw=0.8, label=" likeliest change")
+        ax.axvline(t[result.location], color=BLACK, lw=0.8, label=" likeliest change")
         figure.legend(loc="outside right center")
     return figure
 

@@ -90,23 +90,23 @@ class TestResult(_Result):
     location: int | None  # The likeliest split, into x[:location] and x[location:].
     label: Any  # The time of x[location].
     at_edge: bool
-    norm: str | None  # The one that gives the location.
+    norm: str | None  # The one that shows the change best.
     bandwidth: float
     noise: dict[str, float]
     components: pd.DataFrame
     evidence: Evidence | None  # CUSUM paths and bootstrap draws; None for constant data.
 
     @classmethod
-    def of(cls, panel: Panel, settings: Settings, e: Evidence | None) -> Self:
-        """Attach the panel's labels to the evidence."""
+    def of(cls, panel: Panel, settings: Settings, e: Evidence | None, k: int | None) -> Self:
+        """Attach the panel's labels to the evidence, and to the estimated location `k`."""
         shared = cls._shared(panel, settings, e)
         names = e.names if e else [settings.norms[i] for i in settings.used]
         values = (e.path.max(axis=0), e.pvalues, e.locations) if e else (0.0, 1.0, None)
         columns = dict(zip(("statistic", "pvalue", "location"), values, strict=True))
         components = pd.DataFrame(columns, index=pd.Index(names, name="norm"))
-        if e is None:
+        if e is None or k is None:
             return cls(*shared, 0.0, None, None, False, None, 0.0, {}, components, None)
-        k, edge = e.location, e.location in (e.nu, len(panel.time) - e.nu)
+        edge = k in (e.nu, len(panel.time) - e.nu)
         label, norm = panel.time[k], names[e.best]
         return cls(*shared, e.statistic, k, label, edge, norm, e.bandwidth, e.noise, components, e)
 

@@ -48,6 +48,19 @@ def test_a_common_factor_hides_less():
     assert rate(design, 25, nu=60) > rate(design, 25, nu=60, procedure="paper") + 0.2
 
 
+@pytest.mark.filterwarnings("ignore::matcp.PatternWarning")
+def test_the_test_places_a_change_where_the_search_does_and_nearer_than_its_norm():
+    design = Design(200, (10, 10), 0.2, 4, changes=(Shift(80, 0.8, "random10"),))
+    refined = peaks = 0
+    for seed in range(20):
+        x = design.sample(seed).x
+        result, found = matcp.cusum_test(x, nu=50, **QUICK), matcp.detect(x, nu=50, **QUICK)
+        assert len(found.changes) != 1 or found.change_points[0] == result.location
+        refined += abs(result.location - 80)
+        peaks += abs(result.components.at[result.norm, "location"] - 80)
+    assert refined < peaks
+
+
 @pytest.mark.parametrize("coefficients", [[-0.4], [0.8], [0.5, 0.3]])
 def test_the_filter_recovers_an_autoregression_despite_a_step(coefficients):
     innovations = np.random.default_rng(1).normal(size=(600, 60))
