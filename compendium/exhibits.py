@@ -152,7 +152,8 @@ class Exhibits:
 def _compact(png: Path) -> None:
     """Keep 256 colours, for a third of the size: a notebook and its page both embed the file."""
     with PIL.Image.open(png) as image:
-        palette = image.convert("RGB").quantize(method=PIL.Image.Quantize.MAXCOVERAGE)
+        # A few rounds of k-means keep pale bands from taking on a neighbour's hue.
+        palette = image.convert("RGB").quantize(256, PIL.Image.Quantize.MAXCOVERAGE, 20_000)
         dpi = image.info["dpi"]
     palette.save(png, optimize=True, dpi=dpi)
 

@@ -61,12 +61,10 @@ def panels(
                 marker=marker if marked else "",
             )  # fmt: skip
             if "lower" in curve and joined:
-                band = (
-                    curve[x],
-                    curve["lower"].clip(lower=ylim[0] if ylim else None),
-                    curve["upper"],
+                lower = curve["lower"].clip(lower=ylim[0] if ylim else None)
+                ax.fill_between(
+                    curve[x], lower, curve["upper"], color=colour, alpha=0.17, linewidth=0
                 )
-                ax.fill_between(*band, color=colour, alpha=0.17, linewidth=0)
         if guide:
             ax.plot(part.groupby(x)["guide"].first().dropna(), **_GUIDE)
         if "floor" in part and part["floor"].notna().any():
@@ -79,7 +77,9 @@ def panels(
             ax.set_xticks(range(len(ticks)), [t if isinstance(t, str) else f"{t:g}" for t in ticks])
         elif len(points := part[x].unique()) < _FEW:
             ax.set_xticks(points, [f"{point:g}" for point in points])
-        ax.tick_params(labelsize=8)
+        elif "x" not in log:
+            ax.locator_params("x", nbins=max(2, 12 // len(columns)))
+        ax.tick_params(labelsize=8 if len(columns) < 5 else 7)
 
     shape = {"linestyle": "-" if joined else "", "markersize": 4}
     keys: list[Any] = [

@@ -82,6 +82,7 @@ def test_a_run_has_typed_parameters_fresh_exhibits_and_no_machine_paths(copy):
 def test_pages_need_no_network_and_their_links_work(copy):
     page = (RUN / "notebooks/01_small.html").read_text()
     assert "<msub>" in page and "data:image/png" in page and "<script" not in page
+    assert "<details><summary>Default parameters" in page
     assert "a &lt; b" in (RUN / "index.html").read_text()
     assert_links_work(RUN / "notebooks/01_small.html")
     assert_links_work(RUN / "index.html")
