@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 
 from compendium.figures.studies import ORDER, band, legend, listing, runs_text, span
 from matcp.simulation import PAPER_ALIGNMENTS, alignment
+from matcp.simulation.claims import CLOSE
 from matcp.simulation.methods import ALPHA
+from matcp.simulation.size import PAPER_TESTS
 from matcp.style import BLUE, GREY
 
 
@@ -85,22 +87,38 @@ def ranking_text(table: pd.DataFrame) -> str:
     fair = shifted[~shifted["oversized"]].pivot_table("rate", keys, "method")
     wins = fair.idxmax(axis=1).value_counts()
     gain = (means["M-robust"] - means["M-adapt"]).dropna()
+    points = shifted.pivot_table("rate", [*keys, "step"], "method")
+    gaps = (points["M-robust"] - points["M-adapt"]).dropna().rename("gap").reset_index()
+    by_step = gaps.groupby("step")["gap"].mean()
+    worst, last = gaps.loc[gaps["gap"].idxmin()], points.xs(by_step.index[-1], level="step")
     return (
         "Among the tests that are not oversized, the highest mean power over a curve's magnitudes "
         f"belongs to {listing(f'{name} in {count}' for name, count in wins.items())} of the "
-        f"{len(fair)} panels; ties and Monte Carlo error are ignored here. M-robust is our "
+        f"{len(fair)} panels; ties and Monte Carlo error are ignored here.\n\nM-robust is our "
         f"extension, which the paper's claims do not cover. Its mean power less M-adapt's is "
-        f"{gain.mean():+.2f} on average, and {span(gain)} over {len(gain)} panels."
+        f"{span(gain)} over {len(gain)} panels. From the smallest magnitude to the largest, the "
+        f"mean difference is {listing(f'{gap:+z.2f}' for gap in by_step)}. At the largest its "
+        f"power is {span(last['M-robust'].dropna())}: it can take a moderate shift in many cells "
+        f"for a persistent factor. Its worst point is {worst['gap']:+.2f}, for "
+        f"{worst['alignment']} in scenario ({worst['scenario']}); of {len(gaps)} points, "
+        f"{(gaps['gap'].round(9) < -CLOSE).sum()} are more than {CLOSE} behind."
     )
 
 
-def claims_text(verdicts: pd.DataFrame) -> str:
-    """List the claims under each verdict."""
-    groups = verdicts.groupby("verdict", sort=False)["claim"]
-    return "\n".join(
+def claims_text(verdicts: pd.DataFrame, cases: pd.DataFrame) -> str:
+    """List the claims under each verdict, then the tests and alignments that speak against any."""
+    lines = [
         f"- **{str(verdict).capitalize()}**: claim{'s' * (len(claims) > 1)} {listing(claims)}."
-        for verdict, claims in groups
-    )
+        for verdict, claims in verdicts.groupby("verdict", sort=False)["claim"]
+    ]
+    against = cases[cases["side"] == "against"].groupby("claim")["case"]
+    if len(against):
+        lines += ["", "The cases against a claim involve only these tests and alignments:", ""]
+    for claim, names in against:
+        involved = set(names.str.split(", ").explode())
+        kinds = ([n for n in kind if n in involved] for kind in (PAPER_TESTS, PAPER_ALIGNMENTS))
+        lines.append(f"- Claim {claim}: {'; '.join(listing(kind) for kind in kinds if kind)}.")
+    return "\n".join(lines)
 
 
 def worst_cases(cases: pd.DataFrame) -> pd.DataFrame:
