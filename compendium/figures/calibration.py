@@ -89,9 +89,9 @@ def rules_text(table: pd.DataFrame) -> str:
     return (
         f"The parallel bootstrap has a mean size of {own.size:.3f}, and is oversized in "
         f"{own.oversized} of {own.designs} designs. Beside it:\n\n" + "\n".join(lines) + "\n\n"
-        f"Without a change it makes {own.draws_null / others[0].draws_null:.2f} times the draws of "
-        f"the other rules. With one it makes {own.draws_change / others[0].draws_change:.2f} "
-        "times, since a smallest p-value of 0 needs no second set."
+        f"The parallel bootstrap makes {own.draws_null / others[0].draws_null:.2f} times the draws "
+        f"of the other rules without a change, and {own.draws_change / others[0].draws_change:.2f} "
+        "times with one, since a smallest p-value of 0 needs no second set."
     )
 
 

@@ -25,13 +25,13 @@ def cells(seed: int) -> pd.DataFrame:
 
 def alignments(cells: pd.DataFrame) -> Figure:
     """Paint the cells that move under each alignment."""
-    figure = Figure(figsize=(6.6, 4.6))
+    figure = Figure(figsize=(6.6, 5.1))
     panels = figure.subplots(2, 3, sharex=True, sharey=True).flat
     for axes, (name, rows) in zip(panels, cells.groupby("alignment", sort=False), strict=True):
         grid = rows.pivot(index="row", columns="column", values="moves")
         colours = ListedColormap(["#EEEEEE", BLUE])
         axes.pcolormesh(grid.columns, grid.index, grid, cmap=colours, ec="white", lw=0.3)
-        axes.set(title=PAPER_ALIGNMENTS[str(name)], aspect="equal", ylim=(20.5, 0.5))
+        axes.set(title=f"{name}\n{PAPER_ALIGNMENTS[str(name)]}", aspect="equal", ylim=(20.5, 0.5))
         axes.set(xticks=[1, 10, 20], yticks=[1, 10, 20], xlabel="Column", ylabel="Row")
         axes.spines[:].set_visible(False)
         axes.label_outer()
@@ -57,7 +57,9 @@ def curves(table: pd.DataFrame, title: str) -> Figure:
     for axes in figure.axes[3:]:
         axes.set_xlabel("Magnitude a")
     figure.suptitle(title)
-    note = "In brackets: runs at each a > 0.   † Rejects too often at a = 0, so its power misleads."
+    note = "In brackets: runs at each a > 0."
+    if table["oversized"].any():
+        note += "   † Dotted: rejects too often at a = 0, which flatters its power."
     legend(figure, title=note, columnspacing=1.2)
     return figure
 
@@ -77,6 +79,17 @@ def span_text(table: pd.DataFrame) -> str:
     rates = table[table["method"] == "M-adapt"].groupby("step")["rate"]
     first, last = rates.get_group(0), rates.get_group(table["step"].max())
     return f"M-adapt's curves start at {span(first, 3)} and end at {span(last, 3)}."
+
+
+def oversized_text(table: pd.DataFrame) -> str:
+    """Give the sizes of the oversized tests, since the mark does not tell slight from gross."""
+    null = table[(table["step"] == 0) & table["oversized"]].drop_duplicates(["scenario", "method"])
+    lines = [
+        f"- Scenario ({name}): {listing(f'{r.method} {r.rate:.3f}' for r in rows.itertuples())}."
+        for name, rows in null.sort_values(["scenario", "rate"]).groupby("scenario")
+    ]
+    opening = "These tests are oversized, with their rejection rates at a = 0:\n\n"
+    return opening + "\n".join(lines) if lines else "No test is measurably oversized."
 
 
 def ranking_text(table: pd.DataFrame) -> str:
