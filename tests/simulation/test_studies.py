@@ -7,6 +7,7 @@ import pytest
 import scipy.stats
 
 import matcp
+from compendium.figures.power import oversized_text
 from compendium.figures.studies import pool
 from matcp import competitors
 from matcp.simulation import Design, Shift, calibration, claims, estimation, methods, power, size
@@ -149,3 +150,10 @@ def test_pooling_weights_published_rates_by_our_runs():
     published = pd.DataFrame({"cell": [1, 2], "rate": [0.8, 0.4]})
     pooled = pool(ours, published, ["cell"], ["method"]).iloc[0]
     assert pooled[["reps", "rate", "published"]].tolist() == pytest.approx([4, 0.25, 0.5])
+
+
+def test_the_prose_gives_the_size_of_each_oversized_test():
+    table = planted_curves(100, 0).rename(columns={"magnitude": "step"})
+    lines = oversized_text(table).splitlines()[2:]
+    assert lines == [f"- Scenario ({name}): V-YC 0.350." for name in power.SCENARIOS]
+    assert oversized_text(table.assign(oversized=False)).startswith("No test")
