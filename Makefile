@@ -105,7 +105,7 @@ venv: $(ENVIRONMENT) ## Install the pinned packages in .venv, as other targets d
 		[ -n "$$python" ] || { echo "Install Python 3.11 or later, or set PYTHON=." >&2; exit 1; }; \
 		"$$python" -m venv .venv; }
 	@echo "Installing the pinned packages in .venv"
-	@$(PY) -m pip install -q --disable-pip-version-check --no-compile -r requirements.txt
+	@$(PY) -m pip install -q --disable-pip-version-check -r requirements.txt
 	@$(PY) -m pip install -q --disable-pip-version-check --no-deps \
 		--config-settings editable_mode=compat -e .
 	@touch $@
