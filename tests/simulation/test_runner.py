@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from joblib.externals.loky import get_reusable_executor
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
@@ -102,6 +103,7 @@ def test_results_follow_from_the_design_and_index_alone(tmp_path):
 def test_local_workers_give_the_same_results(tmp_path, monkeypatch, calls):
     monkeypatch.syspath_prepend(Path(__file__).parent)
     monkeypatch.setenv("JOBS", "2")
+    get_reusable_executor().shutdown()  # Workers left by other tests have an older environment.
     shared = study(tmp_path / "a", 25, jobs=None)
     assert str(os.getpid()) not in (tmp_path / "calls").read_text().split()
     assert_frame_equal(shared, study(tmp_path / "b", 25), check_exact=True)
