@@ -25,8 +25,9 @@ def cells(seed: int) -> pd.DataFrame:
 
 def alignments(cells: pd.DataFrame) -> Figure:
     """Paint the cells that move under each alignment."""
-    figure = Figure(figsize=(6.6, 5.1))
-    panels = figure.subplots(2, 3, sharex=True, sharey=True).flat
+    figure = Figure(figsize=(6.6, 5.3))
+    gaps = {"hspace": 0.1, "wspace": 0.06}
+    panels = figure.subplots(2, 3, sharex=True, sharey=True, gridspec_kw=gaps).flat
     for axes, (name, rows) in zip(panels, cells.groupby("alignment", sort=False), strict=True):
         grid = rows.pivot(index="row", columns="column", values="moves")
         colours = ListedColormap(["#EEEEEE", BLUE])
