@@ -41,8 +41,8 @@ _PAPER = {"M-paper": 1000, "V-DC": 100, "V-YC": 1000, "V-LZZL": 100, "V-DMS": 10
 
 def _quick(design: Design, method: Method) -> int:
     """Give the slow methods scenario (ii) only, and the designs without a change more runs."""
-    slow = int((design.phi, design.n) == SCENARIOS["ii"])
-    runs = {"M-paper": 2, "V-YC": 1, "V-DMS": 2}.get(method.name, slow)
+    slow = 5 * ((design.phi, design.n) == SCENARIOS["ii"])
+    runs = 8 if method.name in ("M-paper", "V-YC", "V-DMS") else slow
     return runs if design.changes or not runs else (40 if method.name == "V-YC" else 12)
 
 
