@@ -14,7 +14,6 @@ from matcp.simulation.summaries import wilson
 from matcp.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 PUBLISHED = Path("paper_figures")
-BAND_RUNS = 5
 _LOOKS = {
     "M-adapt": (VERMILION, "o"), "M-mode1": (BLUE, ">"), "M-mode2": (SKY, "^"),
     "M-robust": (BLACK, "*"), "V-DC": (GREEN, "s"), "V-YC": (ORANGE, "D"), "V-LZZL": (PURPLE, "v"),
@@ -33,10 +32,9 @@ def look(name: str) -> dict[str, Any]:
 
 
 def band(axes: Axes, x: pd.Series, rows: pd.DataFrame, name: str, **style: Any) -> None:
-    """Draw a curve of rates with its Monte Carlo band, unless that would cover the whole panel."""
-    if rows["reps"].min() >= BAND_RUNS:
-        colour = look(name)["color"]
-        axes.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.14, lw=0)
+    """Draw a curve of rates with its Monte Carlo band."""
+    colour = look(name)["color"]
+    axes.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.14, lw=0)
     axes.plot(x, rows["rate"], **(look(name) | {"label": name} | style))
 
 
