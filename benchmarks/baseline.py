@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from matcp.calibration import parallel_bootstrap
-from matcp.multipliers import andrews_bandwidth, gaussian
+from matcp.bootstrap.calibration import parallel_bootstrap
+from matcp.bootstrap.multipliers import andrews_bandwidth, gaussian
 
 
 def maxima(c: np.ndarray, s: int) -> np.ndarray:

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 
 from compendium import records, tables
 from compendium.records import SYNTHETIC, Record
+from matcp.display.style import STYLE, VERMILION
 from matcp.files import atomic
-from matcp.style import STYLE, VERMILION
 
 
 def say(text: str) -> None:

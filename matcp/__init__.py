@@ -3,7 +3,7 @@
 from typing import Any
 
 from matcp.api import cusum_test, detect
-from matcp.calibration import format_pvalue
+from matcp.bootstrap.calibration import format_pvalue
 from matcp.explain import Explanation
 from matcp.patterns import PatternWarning
 from matcp.results import Segmentation, TestResult

@@ -6,11 +6,11 @@ import warnings
 from typing import Any
 
 from matcp import segmentation
+from matcp.bootstrap.scan import progress
 from matcp.locate import locate
 from matcp.panel import as_panel
 from matcp.patterns import PatternWarning, find_patterns, remove_cycle
 from matcp.results import Segmentation, TestResult
-from matcp.scan import progress
 from matcp.settings import check_work, integer, settle
 
 RERUNS = 20

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from matcp.calibration import exceedance, format_pvalue
+from matcp.bootstrap.calibration import exceedance, format_pvalue
+from matcp.bootstrap.multipliers import signs
+from matcp.bootstrap.scan import Scan
+from matcp.display.summary import Summary
 from matcp.locate import without_step
-from matcp.multipliers import signs
 from matcp.noise import fit_noise
 from matcp.norms import Norms, cusum
 from matcp.panel import Panel, label_text
 from matcp.robust import noise_scale
 from matcp.scaling import standardise
-from matcp.scan import Scan
 from matcp.settings import Settings
-from matcp.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +52,7 @@ class Explanation(Summary):
 
     def plot(self) -> "Figure":
         """Draw a heat map of the shifts, and mark what moved significantly."""
-        from matcp import plots
+        from matcp.display import plots
 
         return plots.heat_map(self)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from matcp.calibration import Evidence, exceedance, parallel_bootstrap, standard_scores
-from matcp.multipliers import andrews_bandwidth, gaussian
+from matcp.bootstrap.calibration import Evidence, exceedance, parallel_bootstrap, standard_scores
+from matcp.bootstrap.multipliers import andrews_bandwidth, gaussian
+from matcp.bootstrap.scan import Scan
 from matcp.norms import Norms, cusum
 from matcp.scaling import standardise
-from matcp.scan import Scan
 from matcp.settings import Settings
 
 

@@ -18,12 +18,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import matcp
+from matcp.display.style import STYLE
+from matcp.display.summary import plain
 from matcp.files import inert
 from matcp.flags import respell
 from matcp.panel import label_text
 from matcp.results import Segmentation, TestResult
-from matcp.style import STYLE
-from matcp.summary import plain
 
 FORMAT_VERSION = 1
 PAGE, RECORD = "index.html", "result.json"

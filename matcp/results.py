@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from matcp.calibration import Evidence, format_pvalue
+from matcp.bootstrap.calibration import Evidence, format_pvalue
+from matcp.display.summary import Summary, plain
 from matcp.explain import Explanation, explain
 from matcp.panel import Panel, label_text
 from matcp.scaling import constant
 from matcp.segmentation import Change, Search
 from matcp.settings import Settings, integer
-from matcp.summary import Summary, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,7 +118,7 @@ class TestResult(_Result):
 
     def plot(self) -> "Figure":
         """Draw each norm of the CUSUM over time, against its bootstrap critical value."""
-        from matcp import plots
+        from matcp.display import plots
 
         return plots.cusum_paths(self)
 
@@ -209,7 +209,7 @@ class Segmentation(_Result):
 
     def plot(self) -> "Figure":
         """Draw the changes over the panel's mean and over a heat map of all its series."""
-        from matcp import plots
+        from matcp.display import plots
 
         return plots.timeline(self)
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcp.calibration import Evidence, exceedance
-from matcp.multipliers import gaussian, signs, skewed
+from matcp.bootstrap.calibration import Evidence, exceedance
+from matcp.bootstrap.multipliers import gaussian, signs, skewed
+from matcp.bootstrap.scan import Scan
 from matcp.noise import Noise, fit_noise
 from matcp.norms import Norms, cusum
 from matcp.scaling import spread
-from matcp.scan import Scan
 from matcp.settings import Settings
 
 NET = ", net of factors"  # Follows the name of a norm.

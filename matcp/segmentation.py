@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from matcp import paper, robust
-from matcp.calibration import Evidence
+from matcp.bootstrap.calibration import Evidence
 from matcp.locate import locate
 from matcp.scaling import constant
 from matcp.settings import Settings

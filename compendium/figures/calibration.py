@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from compendium.figures.studies import band, dots, legend, listing, span
+from matcp.display.style import GREY
 from matcp.simulation import ALIGNMENTS
 from matcp.simulation.methods import ALPHA
-from matcp.style import GREY
 
 
 def rules(tables: Mapping[str, pd.DataFrame]) -> Figure:

@@ -6,11 +6,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from compendium.figures.studies import ORDER, band, legend, listing, runs_text, span
+from matcp.display.style import BLUE, GREY
 from matcp.simulation import PAPER_ALIGNMENTS, alignment
 from matcp.simulation.claims import CLOSE
 from matcp.simulation.methods import ALPHA
 from matcp.simulation.size import PAPER_TESTS
-from matcp.style import BLUE, GREY
 
 
 def cells(seed: int) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compendium.figures.studies import legend, runs_text, span
-from matcp.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from matcp.display.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 LOOKS = {
     "robust": (BLACK, "o"), "paper": (VERMILION, "s"), "ruptures": (SKY, "v"),

@@ -6,10 +6,10 @@ import scipy
 from matplotlib.figure import Figure
 
 from compendium.figures.studies import ORDER, listing, look
+from matcp.display.style import GREY
 from matcp.simulation.methods import ALPHA
 from matcp.simulation.size import LIMIT
 from matcp.simulation.summaries import UNLIKELY
-from matcp.style import GREY
 
 _LINES = (("rate", "ours", ".3f"), ("paper", "paper", ".3f"), ("z", "z", "+z.1f"))
 

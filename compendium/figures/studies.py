@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compendium.exhibits import Exhibits, say
+from matcp.display.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from matcp.simulation.summaries import wilson
-from matcp.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 PUBLISHED = Path("paper_figures")
 _LOOKS = {

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from compendium.figures.taxi_data import label_cells, sentence
-from matcp.style import BLUE, VERMILION
+from matcp.display.style import BLUE, VERMILION
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "paper": {"color": VERMILION, "linestyle": "--", "label": "Change, the paper's procedure"},

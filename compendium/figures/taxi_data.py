@@ -12,7 +12,7 @@ from matplotlib.dates import ConciseDateFormatter, MonthLocator
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from matcp.style import BLUE, VERMILION
+from matcp.display.style import BLUE, VERMILION
 
 CLIP = 5  # Scaled series are drawn up to this far from their median.
 

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from matcp.style import BLACK, GREY, PALETTE
+from matcp.display.style import BLACK, GREY, PALETTE
 
 _MARKERS = "osD^vPX*"
 _DASHES = ("-", "--", ":")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matcp.calibration import exceedance
+from matcp.bootstrap.calibration import exceedance
 
 
 def low_cost_bootstrap(statistics: np.ndarray, boot: np.ndarray) -> float:

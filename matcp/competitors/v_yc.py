@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from matcp.bootstrap.scan import Scan
 from matcp.competitors.convention import Verdict, checked, generator, multipliers
 from matcp.norms import Norms, cusum
 from matcp.scaling import standardise
-from matcp.scan import Scan
 
 
 def yc(

@@ -12,10 +12,10 @@ import pytest
 from pytest import approx
 
 from matcp import competitors
+from matcp.bootstrap.scan import Scan
 from matcp.competitors import dc_model, v_dc, v_dms, v_lzzl, v_yc
 from matcp.competitors.dc_bootstrap import DoubleCusum
 from matcp.norms import Norms, cusum
-from matcp.scan import Scan
 
 GOLDEN = Path(__file__).parent / "golden"
 EXPECTED = json.loads((GOLDEN / "expected.json").read_text())

@@ -6,10 +6,10 @@ import pytest
 import scipy.linalg
 
 import matcp
-from matcp import multipliers
+from matcp.bootstrap import multipliers
+from matcp.bootstrap.scan import Scan
 from matcp.norms import Norms, cusum
 from matcp.scaling import standardise
-from matcp.scan import Scan
 from matcp.simulation import Design
 
 SHAPES = [((4, 5), 4), ((7, 1), 2), ((1, 6), 6), ((1, 1), 1), ((2, 3, 4), 5), ((3, 1, 2, 1), 2)]

@@ -8,8 +8,8 @@ import pytest
 import scipy.signal
 
 import matcp
+from matcp.bootstrap.scan import Scan
 from matcp.noise import fit_noise
-from matcp.scan import Scan
 from matcp.simulation import Design, Shift
 
 QUICK = {"n_boot": 199, "rng": 0}
@@ -166,7 +166,9 @@ def test_every_statistic_sees_the_same_signs_in_a_huge_panel(monkeypatch):
         drawn.setdefault(scan, []).append(e)
         return call(scan, e)
 
-    monkeypatch.setattr("matcp.scan._BATCH_WORK", 16 * x.size)  # As if the panel were huge.
+    monkeypatch.setattr(
+        "matcp.bootstrap.scan._BATCH_WORK", 16 * x.size
+    )
     monkeypatch.setattr(Scan, "__call__", record)
     assert "factor" in matcp.cusum_test(x, **QUICK).components.index
     first, *others = map(np.vstack, drawn.values())

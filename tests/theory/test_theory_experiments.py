@@ -7,7 +7,7 @@ import scipy
 
 import matcp
 from compendium.figures.theory import panels
-from matcp import multipliers
+from matcp.bootstrap import multipliers
 from matcp.simulation import Design, StudyWarning
 from matcp.simulation.theory import bootstrap, power, sets, size, tables
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from matcp.multipliers import andrews_bandwidth, qs_kernel
+from matcp.bootstrap.multipliers import andrews_bandwidth, qs_kernel
 from matcp.simulation.designs import Design, Sample
 from matcp.simulation.replication import Method
 from matcp.simulation.theory import sets, sums

@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from matcp.display.style import BLACK, BLUE, GREY, PALETTE, STYLE, VERMILION, literal
 from matcp.panel import label_text
 from matcp.robust import NET
 from matcp.scaling import standardise
-from matcp.style import BLACK, BLUE, GREY, PALETTE, STYLE, VERMILION, literal
 
 if TYPE_CHECKING:
     from matcp.explain import Explanation

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from matcp.kernel import BLOCK, LANES, scan_lanes
-from matcp.multipliers import Sampler
+from matcp.bootstrap.kernel import BLOCK, LANES, scan_lanes
+from matcp.bootstrap.multipliers import Sampler
 from matcp.norms import CHUNK, Norms
 
 _BATCH = 104  # Most draws in a batch. It fixes the random stream: a change moves every p-value.

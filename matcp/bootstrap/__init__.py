@@ -1,0 +1,1 @@
+"""The bootstrap: multipliers, the compiled scan, and p-values from its draws."""

@@ -1,0 +1,1 @@
+"""Summaries, figures and their style. They take plain arrays and tables, never a result."""
