@@ -12,6 +12,7 @@ dependencies:
       - dask[distributed]
       - holidays
       - hypothesis
+      - import-linter
       - ipykernel
       - ipython
       - jinja2>=3.1
@@ -32,6 +33,7 @@ dependencies:
       - pytest
       - pytest-xdist
       - pyyaml
+      - rdata>=1.0
       - requests
       - ruff
       - ruptures
