@@ -11,6 +11,7 @@ from data_pipeline.errors import DataError
 
 PAPER_YEARS = (2017, 2018, 2019)
 FIRST_YEAR, LAST_YEAR = 2011, 2100  # Earlier files have coordinates in place of zones.
+FIRST_GREEN_YEAR = 2014  # The TLC publishes no earlier files for green taxis.
 CHOICES = {
     "fleet": ("yellow", "green"),
     "event": ("pickups", "dropoffs"),
@@ -41,6 +42,11 @@ class Study:
             raise DataError(
                 f"years={self.years!r} will not do. List years from {FIRST_YEAR} on; earlier "
                 "files have no taxi zones."
+            )
+        if self.fleet == "green" and min(years) < FIRST_GREEN_YEAR:
+            raise DataError(
+                f"years={years} will not do for green taxis, whose files start in "
+                f"{FIRST_GREEN_YEAR}. List years from then on."
             )
         if years != list(range(int(years[0]), int(years[-1]) + 1)):
             raise DataError(f"years={years} would put a gap in time. List consecutive years.")

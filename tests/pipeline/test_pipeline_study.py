@@ -24,6 +24,7 @@ def test_trading_days_skip_good_friday_and_the_day_of_mourning_but_not_columbus_
     ("options", "message"),
     [
         ({"years": [2010]}, "2011"),
+        ({"years": [2013, 2014], "fleet": "green"}, "start in 2014"),
         ({"years": []}, "List years"),
         ({"years": 2019}, "List years"),
         ({"years": [2017, 2019]}, "consecutive"),
