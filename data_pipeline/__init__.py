@@ -1,1 +1,1 @@
-"""From New York taxi trips to labelled arrays of counts. Start at `data_pipeline.sources.load`."""
+"""Public data as labelled arrays: taxi trips in `sources`, other real panels in `panels`."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from data_pipeline import pinned
+from data_pipeline import outlines, pinned
 from data_pipeline.cache import Cache
 from data_pipeline.errors import DataError
 from data_pipeline.study import PAPER_YEARS, Study
@@ -11,6 +11,7 @@ from data_pipeline.views import View, select
 
 HOURLY_FILES = ("201901-202012-NYCtaxi-outflow.npz", "manhattan_zones.csv")
 OD_FILES = tuple(f"yellow_taxi_trip_{year}.npz" for year in PAPER_YEARS)
+FILES = (*OD_FILES, *HOURLY_FILES, *outlines.FILES)
 OD_ZONES = (
     127, 128, 153, 120, 243, 244, 116, 42, 152, 166, 41, 74, 194, 24, 151, 238, 75, 239, 43, 236,
     263, 143, 142, 262, 50, 237, 141, 140, 202, 163, 48, 230, 161, 162, 229, 246, 100, 68, 186, 233,
@@ -21,8 +22,8 @@ YEARS = {"hourly": (2019, 2020), "od": PAPER_YEARS}
 
 
 def check(cache: Cache, study: Study) -> None:
-    """Raise unless all pinned files are at hand, after fetching those that are not."""
-    for name in pinned.FILES:
+    """Raise unless all its files are at hand, after fetching those that are not."""
+    for name in FILES:
         pinned.fetch(cache, name)
 
 

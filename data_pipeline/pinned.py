@@ -1,54 +1,27 @@
-"""Public files at fixed commits, each known by its checksum."""
+"""Public files at fixed commits, each known by its checksum. `pinned.csv` lists them."""
 
+import csv
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from data_pipeline.cache import Cache, sha256
-from data_pipeline.download import Patience, download
-from data_pipeline.errors import Damaged, DataError
+from data_pipeline.download import Patience, download, offline
+from data_pipeline.errors import Blocked, Damaged, DataError, Unreachable
 
 URL = "https://raw.githubusercontent.com"
 PATIENCE = Patience(attempts=3, timeout=10, pause=1)
 
-_VARS = "xinychen/vars/7e63ba9734021171eaf49edb92be8a7e7e8802eb"
-_DEEP = "Evens1sen/Deep-NYC-Taxi-Bike/097aa2d8177392339b089ed940c6ccc2d469dd97"
-_MAPS = "toddwschneider/nyc-taxi-data/c65ad8332a44f49770644b11576c0529b40bbc76"
 
-# Name: (repository/commit/folder, SHA-256).
-FILES = {
-    "yellow_taxi_trip_2017.npz": (
-        f"{_VARS}/datasets/NYC-taxi",
-        "1d5d1c1fe1af58f1af9f8460a141496dabc218ae2903ad0a40f416574b99e87a",
-    ),
-    "yellow_taxi_trip_2018.npz": (
-        f"{_VARS}/datasets/NYC-taxi",
-        "ab2e140574266b918a25ae2ae21099b7e777e2397dceae236bc8d5b4daddccda",
-    ),
-    "yellow_taxi_trip_2019.npz": (
-        f"{_VARS}/datasets/NYC-taxi",
-        "69b1918a5dcb5d9f7cd8b72be5dd356e965e81b653eb7772ab0f8ae66777d8f3",
-    ),
-    "201901-202012-NYCtaxi-outflow.npz": (
-        f"{_DEEP}/data-NYCTaxi/60min",
-        "2fc6d08b4e8e039a1e1911a02ba0bf079be10322358f07cd71330113d7e3a27a",
-    ),
-    "manhattan_zones.csv": (
-        f"{_DEEP}/data-NYCZones/zones",
-        "8b06eb185812d95c19a84951861b9a40a16672b522694238ff364cd369e850ec",
-    ),
-    "taxi_zones.shp": (
-        f"{_MAPS}/shapefiles/taxi_zones",
-        "70a5ec90bf0b6a4609b0846638e5331fee861830633cf29c4f6ed846d5d4c2ea",
-    ),
-    "taxi_zones.shx": (
-        f"{_MAPS}/shapefiles/taxi_zones",
-        "830c7309d34c9a617757a3c821f9fc3868c9442a239ea855cd4e49f3b566597c",
-    ),
-    "taxi_zones.dbf": (
-        f"{_MAPS}/shapefiles/taxi_zones",
-        "8aada81ec3f00bdfdf1f7c21302d0f7f45d1b99e8f8b1f60e40ef9180c42a523",
-    ),
-}
+def _pins() -> dict[str, tuple[str, str]]:
+    with Path(__file__).with_suffix(".csv").open(encoding="utf-8", newline="") as file:
+        return {
+            pin["file"]: (f"{pin['repository']}/{pin['commit']}/{pin['path']}", pin["sha256"])
+            for pin in csv.DictReader(file)
+        }
+
+
+FILES = _pins()  # By name in the cache: (repository/commit/path, SHA-256).
 
 
 def cached(cache: Cache, name: str) -> Path | None:
@@ -59,7 +32,7 @@ def cached(cache: Cache, name: str) -> Path | None:
 
 def fetch(cache: Cache, name: str) -> Path:
     """Return the file, downloaded if need be. COUNTS_URL names a mirror."""
-    folder, checksum = FILES[name]
+    address, checksum = FILES[name]
 
     def check(path: Path) -> None:
         if sha256(path) != checksum:
@@ -70,7 +43,7 @@ def fetch(cache: Cache, name: str) -> Path:
     with cache.lock(name):
         if path := cached(cache, name):  # Another process got there first.
             return path
-        url = f"{(os.environ.get('COUNTS_URL') or URL).rstrip('/')}/{folder}/{name}"
+        url = f"{(os.environ.get('COUNTS_URL') or URL).rstrip('/')}/{address}"
         try:
             download(url, cache.home / name, check, PATIENCE)
         except DataError as error:
@@ -82,3 +55,25 @@ def fetch(cache: Cache, name: str) -> Path:
             raise
         cache.record(cache.home / name, url)
     return cache.home / name
+
+
+def lacking(cache: Cache, names: Iterable[str], download: bool = True) -> dict[str, str]:
+    """Return why each of the files that cannot be had is lacking, after fetching the others.
+
+    Once the server is out of reach or turns us away, it is not asked for the rest.
+    """
+    reasons = {}
+    excuse = "" if download else "No download was tried."
+    for name in names:
+        if cached(cache, name):
+            continue
+        if excuse:
+            reasons[name] = f"{name} is not in DATA_DIR. {excuse}"
+            continue
+        try:
+            fetch(cache, name)
+        except DataError as error:
+            reasons[name] = str(error)
+            if isinstance(error, Unreachable | Blocked):
+                excuse = "OFFLINE is set." if offline() else "An earlier download failed."
+    return reasons

@@ -166,9 +166,7 @@ def test_every_statistic_sees_the_same_signs_in_a_huge_panel(monkeypatch):
         drawn.setdefault(scan, []).append(e)
         return call(scan, e)
 
-    monkeypatch.setattr(
-        "matcp.bootstrap.scan._BATCH_WORK", 16 * x.size
-    )
+    monkeypatch.setattr("matcp.bootstrap.scan._BATCH_WORK", 16 * x.size)
     monkeypatch.setattr(Scan, "__call__", record)
     assert "factor" in matcp.cusum_test(x, **QUICK).components.index
     first, *others = map(np.vstack, drawn.values())

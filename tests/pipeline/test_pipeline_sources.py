@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import matcp
-from data_pipeline import demo, outlines, pinned, resolve, store
+from data_pipeline import aggregates, demo, outlines, pinned, resolve, store
 from data_pipeline.__main__ import main
 from data_pipeline.areas import NTA
 from data_pipeline.cache import Cache
@@ -30,11 +30,11 @@ def test_counts_are_fetched_once(real, server):
     server.files.update({path.name: path.read_bytes() for path in (real / "sources").iterdir()})
     assert resolve.resolve("quick") == resolve.resolve("paper", "counts") == "counts"
     assert load("counts", Study(years=[2019]))["hourly"].counts.sum() == 52_570_008
-    assert sorted(name for name, _ in server.seen) == sorted(pinned.FILES)
+    assert sorted(name for name, _ in server.seen) == sorted(aggregates.FILES)
 
 
 def test_a_pinned_file_with_another_checksum_is_never_used(server, tmp_path, monkeypatch):
-    monkeypatch.setitem(pinned.FILES, "a", ("x", hashlib.sha256(b"right").hexdigest()))
+    monkeypatch.setitem(pinned.FILES, "a", ("x/a", hashlib.sha256(b"right").hexdigest()))
     (tmp_path / "a").write_bytes(b"wrong")
     server.files["a"] = b"wrong too"
     with pytest.raises(Damaged, match="wrong checksum"):

@@ -1,0 +1,1 @@
+"""How methods are judged on real data. docs/panels.md defines each measure."""

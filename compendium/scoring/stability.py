@@ -1,0 +1,43 @@
+"""Whether a panel's strongest changes survive another seed, or the loss of its first times."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import matcp
+from compendium.scoring.events import strongest
+from matcp.simulation.metrics import Points
+
+TOP = 5  # Changes followed.
+MARGIN = 3  # Steps by which one may move.
+TRIMMED = 0.05  # The share of the times that is dropped.
+
+
+def ranked(x: xr.DataArray, seed: int) -> np.ndarray:
+    """Return all the changes that `matcp.detect` finds with no options, strongest first."""
+    return strongest(matcp.detect(x, rng=seed))
+
+
+def stability(
+    x: xr.DataArray, find: Callable[[xr.DataArray, int], Points] = ranked, seed: int = 0
+) -> pd.DataFrame:
+    """Return a row for each of the two reruns of `find(x, seed)`, which ranks its locations.
+
+    `followed` counts the five strongest changes, or as many as there are, less any that lay in
+    the dropped times. Of those, `stayed` have a change of the rerun within 3 steps, and
+    `stayed_on_top` have one among its own five strongest.
+    """
+    top = np.asarray(find(x, seed), dtype=int)[:TOP]
+    reruns = {
+        "another seed": (0, seed + 1),
+        f"without the first {TRIMMED:.0%}": (int(TRIMMED * len(x)), seed),
+    }
+    rows = []
+    for name, (start, rerun_seed) in reruns.items():
+        again = start + np.asarray(find(x[start:], rerun_seed), dtype=int)
+        followed = top[top > start]
+        near = np.abs(followed[:, None] - again) <= MARGIN
+        rows.append((name, len(followed), near.any(axis=1).sum(), near[:, :TOP].any(axis=1).sum()))
+    return pd.DataFrame(rows, columns=["rerun", "followed", "stayed", "stayed_on_top"])
