@@ -1,6 +1,6 @@
 """Run methods on simulated data: reproducibly, in parallel, and resuming where a run stopped."""
 
-import contextlib
+import functools
 import os
 import re
 import sys
@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import joblib
 import pandas as pd
 from tqdm import tqdm
 
 from matcp.settings import integer
+from matcp.simulation.pools import pool
 from matcp.simulation.replication import (
     Method,
     Outcome,
@@ -63,7 +63,7 @@ def run(
         With a design's parameters and the replication's index, it fixes all random numbers.
     jobs, scheduler : optional
         Local processes, or the address of a Dask scheduler. By default the environment's JOBS and
-        SCHEDULER, or else every core.
+        SCHEDULER, or else every core. A cluster may start empty and grow.
     progress : bool, optional
         Show progress and the time left on stderr. By default only on a terminal.
 
@@ -85,11 +85,11 @@ def run(
         raise ValueError("There is nothing to run. Give a design, a method and reps above 0.")
     stores = {m.name: Store(Path(output_dir, "studies", study), m, seed) for m in methods}
 
-    with _pool(jobs, scheduler) as parallel:
+    with pool(jobs, scheduler) as as_finished:
 
         def execute(tasks: list[Task]) -> Iterator[list[Outcome]]:
-            calls = (joblib.delayed(replicate)(named[k], k, seed, work) for k, work in tasks)
-            return parallel(calls) if tasks else iter(())
+            calls = [functools.partial(replicate, named[k], k, seed, work) for k, work in tasks]
+            return as_finished(calls) if tasks else iter(())
 
         _verify(execute, stores, [cell for cell, total in wanted.items() if total])
         failed = _compute(execute, stores, _missing(stores, wanted), study, progress)
@@ -116,24 +116,6 @@ def count(reps: Reps, design: Sampled, method: Method) -> int:
     """Return the number of replications that `reps` gives a method on a design."""
     given = reps(design, method) if callable(reps) else reps
     return integer("reps", given.get(method.name) if isinstance(given, Mapping) else given, 0)
-
-
-@contextlib.contextmanager
-def _pool(jobs: int | None, scheduler: str | None) -> Iterator[joblib.Parallel]:
-    scheduler = os.environ.get("SCHEDULER") if scheduler is None else scheduler
-    with contextlib.ExitStack() as stack:
-        if scheduler:
-            from distributed import Client  # Optional, and slow to import.
-
-            client = stack.enter_context(Client(scheduler))
-            stack.enter_context(joblib.parallel_config("dask", client=client, n_jobs=-1))
-        else:
-            text = os.environ.get("JOBS", "").strip() or str(joblib.cpu_count())
-            given = (int(text) if text.isdecimal() else text) if jobs is None else jobs
-            stack.enter_context(joblib.parallel_config("loky", n_jobs=integer("JOBS", given, 1)))
-        yield joblib.Parallel(
-            return_as="generator_unordered", batch_size=1, pre_dispatch="4*n_jobs"
-        )
 
 
 def _verify(execute: Execute, stores: dict[str, Store], cells: list[tuple[str, str]]) -> None:

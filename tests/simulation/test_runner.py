@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -310,3 +311,77 @@ def test_dask_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
     workers = pd.Series(log.read_text().split(), dtype=int)
     assert set(workers) == {victim.pid, survivor.pid} and workers.iloc[-1] == survivor.pid
     assert_frame_equal(remote, study(tmp_path / "local", 150, scheduler=""), check_exact=True)
+
+
+@pytest.fixture
+def cluster():
+    """An empty cluster on loopback, whose workers are single threads of this process."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=0, threads_per_worker=1, processes=False, **options
+    ) as empty:
+        yield empty
+
+
+def located(sample, rng):
+    """`toy`, with the number of the Dask worker that ran it. It fails anywhere else."""
+    from distributed import get_worker
+
+    return toy(sample, rng) | {"worker": int(get_worker().name)}
+
+
+def on_cluster(cluster, folder, reps):
+    """Return the worker of each replication, having checked its numbers against a local run."""
+    methods = [Method("toy", located)]
+    remote = study(folder / "dask", reps, methods=methods, scheduler=cluster.scheduler_address)
+    assert_frame_equal(remote.drop(columns="worker"), study(folder, reps), check_exact=True)
+    return remote["worker"]
+
+
+def test_one_worker_with_one_thread_does_all_the_work(cluster, tmp_path, capfd):
+    cluster.scale(1)
+    cluster.wait_for_workers(1)
+    assert set(on_cluster(cluster, tmp_path, 25)) == {0}
+    assert "waiting" not in capfd.readouterr().err
+
+
+def test_an_empty_cluster_is_waited_for_with_one_message(cluster, tmp_path, capfd, calls):
+    def start_a_worker():
+        wait_for(lambda: cluster.scheduler.tasks)
+        time.sleep(0.5)
+        early = calls()
+        cluster.scale(1)
+        return early
+
+    with ThreadPoolExecutor(1) as thread:
+        started = thread.submit(start_a_worker)
+        assert set(on_cluster(cluster, tmp_path, 25)) == {0}
+    assert started.result() == 0
+    assert capfd.readouterr().err.count("has no workers; waiting") == 1
+
+
+ALL_BUSY = threading.Barrier(10)
+
+
+def crowded(sample, rng):
+    """Returns only when ten workers are in it at the same time."""
+    ALL_BUSY.wait(60)
+    return located(sample, rng)
+
+
+def test_a_cluster_that_grows_from_one_worker_to_ten_runs_ten_tasks_at_once(cluster, tmp_path):
+    cluster.scale(1)
+    cluster.wait_for_workers(1)
+    designs = [Design(12 + i, (2, 2)) for i in range(10)]  # One task each.
+
+    def grow():
+        wait_for(lambda: ALL_BUSY.n_waiting)
+        cluster.scale(10)
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(grow)
+        methods = [Method("toy", crowded)]
+        remote = study(tmp_path / "dask", 1, designs, methods, scheduler=cluster.scheduler_address)
+    assert set(remote.pop("worker")) == set(range(10))
+    assert_frame_equal(remote, study(tmp_path, 1, designs), check_exact=True)
