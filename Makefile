@@ -9,6 +9,7 @@
 
 GIVEN := $(foreach name,$(.VARIABLES),$(if $(filter command,$(origin $(name))),$(name)))
 $(foreach name,$(GIVEN),$(eval override $(name) := $$(value $(name))))
+$(foreach name,$(GIVEN),$(eval given.$(name) := $$($(name))))
 quote = '$(subst ','\'',$1)'
 
 PROFILE ?= quick
@@ -18,6 +19,13 @@ NOTEBOOK := notebooks/04_your_data.ipynb
 OUT := build/analysis
 ONLY :=
 export DATA_DIR OFFLINE JOBS SCHEDULER
+
+# Any other variable is a parameter of a notebook, which refuses a misspelt one.
+OWN_VARIABLES := PROFILE TAXI DATA_DIR OFFLINE JOBS SCHEDULER PYTHON NOTEBOOK OUT ONLY BENCH \
+	TLC_URL COUNTS_URL OPENBLAS_NUM_THREADS
+override PARAMETERS := $(filter-out $(OWN_VARIABLES),$(GIVEN))
+# With any of these, a notebook runs into a folder of its own, and the standard run is left alone.
+ADAPTED := $(filter-out POWER_REPS,$(PARAMETERS)) $(filter OUT,$(GIVEN))
 
 ifneq ($(words $(PROFILE)) $(filter-out quick paper,$(PROFILE)),1 )
 $(error PROFILE must be quick or paper, not '$(PROFILE)')
@@ -34,14 +42,24 @@ endif
 ENVIRONMENT := $(if $(PYTHON),,.venv/installed)
 PY := $(call quote,$(or $(PYTHON),.venv/bin/python))
 
-BUILD := build/$(PROFILE)
-STATE := $(BUILD)/.make
-SOURCES := $(sort $(filter notebooks/%.ipynb,$(wildcard notebooks/[0-9]*.ipynb)))
-NAMES := $(SOURCES:notebooks/%.ipynb=%)
-RUNS := $(NAMES:%=$(BUILD)/notebooks/%.ipynb)
+# `override`, since a notebook may have a parameter of the same name.
+override BUILD := build/$(PROFILE)
+override STATE := $(BUILD)/.make
+override SOURCES := $(sort $(filter notebooks/%.ipynb,$(wildcard notebooks/[0-9]*.ipynb)))
+override NAMES := $(SOURCES:notebooks/%.ipynb=%)
+override RUNS := $(NAMES:%=$(BUILD)/notebooks/%.ipynb)
 
-# The runs of the notebooks that have the parameter $1.
-taking = $(addprefix $(BUILD)/,$(shell grep -l '"$1 = [\0-9]' $(SOURCES) /dev/null))
+ifneq ($(and $(strip $(ADAPTED)),$(filter all data,$(MAKECMDGOALS))),)
+$(error $(firstword $(ADAPTED)) is not a variable of `make $(firstword $(MAKECMDGOALS))`. \
+	If it is a parameter, name its notebook in place of that target)
+endif
+ifneq ($(and $(filter OUT,$(GIVEN)),$(word 2,$(filter analyze $(NAMES),$(MAKECMDGOALS)))),)
+$(error OUT is the folder of one notebook. Run them one at a time)
+endif
+
+# Those of the notebooks $2 that have the parameter $1; then the same among the standard runs.
+having = $(shell grep -l '"$1 = [\0-9]' $2 /dev/null)
+taking = $(addprefix $(BUILD)/,$(call having,$1,$(SOURCES)))
 # A file that is new whenever the setting $1 has a value $2 other than that of the last run.
 setting = $(STATE)/$1.$(firstword $(shell printf %s $(call quote,$2) | cksum)).setting
 remember = mkdir -p $(@D) && rm -f $(basename $(basename $@)).*.setting && touch $@
@@ -56,6 +74,7 @@ help: ## List the targets
 	@echo; echo "Variables (docs/make.md):"
 	@echo "  PROFILE=quick|paper  TAXI=counts|tlc|demo  DATA_DIR=folder  OFFLINE=1"
 	@echo "  JOBS=number  SCHEDULER=address  POWER_REPS=number  PYTHON=interpreter"
+	@echo "  A notebook's parameters, as in: make 02_taxi_changes YEARS=2019 NU=20"
 
 all: $(BUILD)/index.html ## Run every notebook; open build/PROFILE/index.html afterwards
 	$(fallback_notice)
@@ -71,13 +90,16 @@ lint: $(ENVIRONMENT) ## Check style with ruff and types with mypy
 bench: $(ENVIRONMENT) ## Measure speed and memory; BENCH=speed picks one benchmark
 	@for name in $(BENCH); do $(PY) -m "benchmarks.$$name" || exit; echo; done
 
-# Every variable that is not make's own goes to the notebook, which refuses a misspelt one.
-OPTIONS = $(filter-out PROFILE TAXI DATA_DIR OFFLINE JOBS SCHEDULER PYTHON NOTEBOOK OUT,$(GIVEN))
+# Run the notebook $1 with the given parameters, into the folder $2.
+define run_adapted
+@$(PY) -m compendium.execute $(call quote,$1) --profile $(PROFILE) --output-dir=$(call quote,$2) \
+	$(foreach name,$(PARAMETERS),-p $(name) $(call quote,$(given.$(name)))) \
+	$(if $(and $(TAXI),$(call having,taxi,$(call quote,$1))),-p taxi $(call quote,$(TAXI)))
+@$(PY) -m compendium.index -- $(call quote,$2)
+endef
+
 analyze: $(ENVIRONMENT) ## Find changes in your data: DATA=file [TIME= ROW= COLUMN= VALUE= ...]
-	@$(PY) -m compendium.execute $(call quote,$(NOTEBOOK)) --profile $(PROFILE) \
-		--output-dir=$(call quote,$(OUT)) \
-		$(foreach name,$(OPTIONS),-p $(name) $(call quote,$($(name))))
-	@$(PY) -m compendium.index -- $(call quote,$(OUT))
+	$(call run_adapted,$(NOTEBOOK),$(OUT))
 
 data: $(STATE)/taxi ## Fetch and count the taxi trips
 	$(fallback_notice)
@@ -112,8 +134,13 @@ venv: $(ENVIRONMENT) ## Install the pinned packages in .venv, as other targets d
 
 # ---- Notebooks
 
+ifeq ($(strip $(ADAPTED)),)
 $(NAMES): %: $(BUILD)/notebooks/%.ipynb
 	$(if $(filter $<,$(TAXI_RUNS)),$(fallback_notice))
+else
+$(NAMES): %: $(ENVIRONMENT)
+	$(call run_adapted,notebooks/$@.ipynb,$(if $(filter OUT,$(GIVEN)),$(OUT),build/$@))
+endif
 
 $(RUNS): $(BUILD)/notebooks/%.ipynb: notebooks/%.ipynb $(ENVIRONMENT) $(call setting,python,$(PY))
 	@echo "$*: running"

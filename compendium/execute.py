@@ -33,17 +33,26 @@ def defaults(notebook: NotebookNode) -> dict[str, Any]:
     return values
 
 
-def typed(name: str, text: str, default: Any) -> Any:
-    """Read a parameter's text as the type of its default; any literal suits a default of None."""
-    if isinstance(default, str):
-        return text
+def _literal(text: str) -> Any:
     words: dict[str, Any] = {"true": True, "false": False, "none": None}
     try:
-        value = words[text.lower()] if text.lower() in words else ast.literal_eval(text)
+        return words[text.lower()] if text.lower() in words else ast.literal_eval(text)
     except (ValueError, SyntaxError):
-        value = text
+        return text
+
+
+def typed(name: str, text: str, default: Any) -> Any:
+    """Read a parameter's text as the type of its default; any literal suits a default of None.
+
+    A list may be written without brackets, as one item or several between commas or spaces.
+    """
+    if isinstance(default, str):
+        return text
+    value = _literal(text)
     if isinstance(value, tuple):
         value = list(value)
+    elif isinstance(default, list | tuple) and not isinstance(value, list):
+        value = [_literal(item) for item in text.replace(",", " ").split()]
     elif isinstance(default, float) and type(value) is int:
         value = float(value)
     expected = list if isinstance(default, tuple) else type(default)

@@ -11,6 +11,8 @@ from checkouts import Checkout, notebook
 EXECUTE = """
 import json, os, pathlib, sys
 source, _, profile, *rest = sys.argv[1:]
+if rest and rest[0].startswith("--output-dir"):
+    profile = "elsewhere"
 name = pathlib.Path(source).stem
 with open("calls", "a") as log:
     print(json.dumps([name, rest, dict(os.environ)]), file=log)
@@ -117,6 +119,19 @@ def test_analyze_passes_values_as_typed_and_ignores_the_environment(project):
     words = project.calls("analyze", *pairs, environment={"TIME": "%e"})["04_your_data"][0]
     assert words[0] == "--output-dir=build/analysis"
     assert dict(zip(words[2::3], words[3::3], strict=True)) == given
+
+
+def test_parameters_send_a_notebook_to_a_folder_of_its_own(project):
+    project.make("all")
+    words = project.calls("01_taxi", "RUNS=20", "TAXI=tlc")["01_taxi"][0]
+    assert words == ["--output-dir=build/01_taxi", "-p", "RUNS", "20", "-p", "taxi", "tlc"]
+    words = project.calls("03_plain", "NAMES=it's $a", "TAXI=tlc", "OUT=my run")["03_plain"][0]
+    assert words == ["--output-dir=my run", "-p", "NAMES", "it's $a"]
+    words = project.calls("02_power", "POWER_REPS=7", "OUT=o")["02_power"][0]
+    assert words == ["--output-dir=o", "-p", "POWER_REPS", "7"]
+    assert project.ran("all") == []
+    assert "YEARS is not a variable" in project.make("all", "YEARS=2019", fails=True)
+    assert "one at a time" in project.make("01_taxi", "03_plain", "OUT=o", fails=True)
 
 
 def test_clean_spares_downloads_and_replications(project):

@@ -39,8 +39,8 @@ def built(tmp_path_factory):
     checkout = Checkout(tmp_path_factory.mktemp("built"))
     shutil.copytree(ROOT / "compendium", checkout.root / "compendium")
     checkout.write("matcp/__init__.py", '__version__ = "0"')
-    for name in ("matcp/files.py", "matcp/style.py"):
-        shutil.copy(ROOT / name, checkout.root / name)
+    for name in ("matcp/files.py", "matcp/display/style.py"):
+        checkout.write(name, (ROOT / name).read_text(encoding="utf-8"))
     checkout.write("drawing.py", DRAWING)
     checkout.write("unused.py", "")
     checkout.write("docs/make.md", "")
@@ -175,6 +175,14 @@ def test_parameters_take_the_type_of_their_default():
     for text in ("many", "2.5", "true"):
         with pytest.raises(ValueError, match="n takes a value like 1"):
             execute.resolve({"n": text}, known)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("2019", [2019]), ("1,2", [1, 2]), ("1 2", [1, 2]), ("V-DC,M-adapt", ["V-DC", "M-adapt"])],
+)
+def test_a_list_needs_no_brackets(text, value):
+    assert execute.typed("items", text, []) == value
 
 
 def test_a_run_cannot_overwrite_its_source(copy, capsys):
