@@ -18,8 +18,15 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--taxi", choices=sources.SOURCES, default="counts", help="the source (default: counts)")
     add("--years", type=int, nargs="+", metavar="YEAR", help="consecutive years")
-    for name, choices in CHOICES.items():
-        add(f"--{name}", choices=choices, default=choices[0], help="default: %(default)s")
+    for name in ("fleet", "event"):
+        add(
+            f"--{name}",
+            choices=CHOICES[name],
+            default=CHOICES[name][0],
+            help="default: %(default)s",
+        )
+    calendars = ", ".join(CHOICES["calendar"])
+    add("--calendar", default="nyse", help=f"{calendars}, or a country's code (default: nyse)")
     add("--areas", metavar="CSV", help="a file with columns zone and area (default: the 19 NTAs)")
     add("--allow-empty-days", action="store_true", help="accept days with no trip in the city")
     add("--data-dir", metavar="DIR", help="the download cache (default: DATA_DIR, or ./data)")

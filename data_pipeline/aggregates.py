@@ -9,6 +9,14 @@ from data_pipeline.errors import DataError
 from data_pipeline.study import PAPER_YEARS, Study
 from data_pipeline.views import View, select
 
+ABOUT = (
+    "This run uses **public aggregates of the real trips**, made by others from the records of the "
+    "Taxi and Limousine Commission (TLC) and published in the repositories "
+    "Evens1sen/Deep-NYC-Taxi-Bike (by hour) and xinychen/vars (by destination). Neither is the "
+    "paper's array, which needs the raw files (`TAXI=tlc`). One has the paper's variable for one "
+    "of its three years, and runs on through 2020; the other has its whole period, with "
+    "destinations in place of hours. We call each a *view* of the trips, and never join them."
+)
 HOURLY_FILES = ("201901-202012-NYCtaxi-outflow.npz", "manhattan_zones.csv")
 OD_FILES = tuple(f"yellow_taxi_trip_{year}.npz" for year in PAPER_YEARS)
 FILES = (*OD_FILES, *HOURLY_FILES, *outlines.FILES)

@@ -53,7 +53,7 @@ def membership(areas: Areas, zones: Sequence[int]) -> np.ndarray:
             if zone not in zones:
                 raise DataError(
                     f"Area {area!r} has zone {zone}, which this source does not cover. "
-                    "Keep to Manhattan, or use the source tlc."
+                    "Leave it out; for all of New York, use the source tlc."
                 )
             if matrix[zones.index(zone)].any():
                 raise DataError(f"Zone {zone} is listed again under {area!r}. List each zone once.")

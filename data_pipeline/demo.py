@@ -18,6 +18,11 @@ from data_pipeline.trips import COLUMNS
 from data_pipeline.views import View
 from matcp.files import atomic
 
+ABOUT = (
+    "This run uses **synthetic data**: generated trip files with planted breaks, counted by the "
+    "code that counts the real ones. It shows the analysis at work, and says nothing about New "
+    "York or about the paper's findings."
+)
 SEED = 2017
 RATE = 4.0  # Trips an hour in a zone of the study area, on an average working day.
 FAULTS = 0.005  # The share of rows given each kind of fault.

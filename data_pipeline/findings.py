@@ -6,11 +6,33 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from data_pipeline.trips import FATES
+from data_pipeline.views import View
 from matcp import Segmentation, format_pvalue
 from matcp.norms import cusum
 from matcp.scaling import spread, standardise
 
 NEAR = 5  # Days of the array within which two dates count as the same change.
+
+_STEPS = {
+    "rows": "Rows in the trip files",
+    "null": "less: no time or no zone",
+    "outside_month": "less: dated outside the file's month",
+    "unknown_zone": "less: zone unknown",
+    "counted": "Trips with a day and a zone",
+    "other_days": "less: on a day outside the study",
+    "other_zones": "less: outside the areas",
+    "array": "Trips in the array",
+}
+
+
+def accounting(view: View) -> pd.Series:
+    """Return the number of trips at each step from a view's source to its array."""
+    kept = int(view.counts.sum())
+    numbers = {"counted": kept + sum(view.left_out.values()), **view.left_out, "array": kept}
+    numbers |= {key: int(view.files[key].sum()) for key in ("rows", *FATES) if key in view.files}
+    steps = {label: numbers[key] for key, label in _STEPS.items() if key in numbers}
+    return pd.Series(steps, dtype="Int64").rename_axis("step")
 
 
 def daily(x: xr.DataArray) -> pd.DataFrame:
@@ -65,7 +87,7 @@ def moved(x: xr.DataArray, found: Segmentation) -> tuple[pd.DataFrame, pd.DataFr
         row = {"label": label, "percent": 100 * (after.sum() / before.sum() - 1)}
         row["cells"] = int(frame["moved"].sum())
         for name, axis in where.axes.items():
-            row[name] = " ".join(map(str, sorted(axis.index[axis["pvalue"] <= found.alpha])))
+            row[name] = "; ".join(map(str, sorted(axis.index[axis["pvalue"] <= found.alpha])))
         summary.append(row)
     return pd.concat(cells, ignore_index=True), pd.DataFrame(summary)
 
@@ -123,8 +145,9 @@ def in_brief(summary: pd.DataFrame, x: xr.DataArray) -> pd.DataFrame:
     """Return the summary of `moved` as text, naming the labels that moved or those that did not."""
 
     def brief(text: str, dim: Hashable) -> str:
-        hits = text.split()
-        rest = [label for label in map(str, x.get_index(dim)) if label not in hits]
+        labels = list(map(str, x.get_index(dim)))
+        hits = [label for label in labels if f"; {label}; " in f"; {text}; "]
+        rest = [label for label in labels if label not in hits]
         if len(hits) <= len(rest):
             return ", ".join(hits) or "none"
         return f"all but {', '.join(rest)}" if rest else "all"

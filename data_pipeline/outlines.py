@@ -7,7 +7,7 @@ import pandas as pd
 import shapefile
 
 from data_pipeline import pinned
-from data_pipeline.areas import NTA
+from data_pipeline.areas import NTA, Areas
 from data_pipeline.cache import Cache
 from data_pipeline.errors import DataError
 
@@ -27,8 +27,10 @@ MN25 .    .
 """
 
 
-def outlines(data_dir: str | Path | None = None, download: bool = True) -> pd.DataFrame | None:
-    """Return the corners of the NTAs' zones, to 10 m, or None if the files cannot be had.
+def outlines(
+    data_dir: str | Path | None = None, download: bool = True, areas: Areas = NTA
+) -> pd.DataFrame | None:
+    """Return the corners of the areas' zones, to 10 m, or None if the files cannot be had.
 
     The columns are area, ring, x and y, in km east and north of the south-west corner.
     """
@@ -39,7 +41,7 @@ def outlines(data_dir: str | Path | None = None, download: bool = True) -> pd.Da
         return None
     if shp is None or dbf is None:
         return None
-    area_of = {zone: area for area, zones in NTA.items() for zone in zones}
+    area_of = {zone: area for area, zones in areas.items() for zone in zones}
     rings = []
     with shp.open("rb") as shapes, dbf.open("rb") as records:
         reader = shapefile.Reader(shp=shapes, dbf=records)

@@ -1,4 +1,8 @@
-"""The sources of taxi data. Each is a module with `check` and `load`."""
+"""The sources of taxi data. Each is a module with `load(cache, study)`, which returns views.
+
+It may also have `check(cache, study)`, a cheap way to learn that `load` would fail, and `ABOUT`, a
+few sentences of Markdown on where its numbers come from.
+"""
 
 from pathlib import Path
 from types import ModuleType
@@ -9,7 +13,11 @@ from data_pipeline.errors import DataError
 from data_pipeline.study import Study
 from data_pipeline.views import View
 
-SOURCES = {"counts": aggregates, "tlc": tlc, "demo": demo}
+SOURCES = {
+    "counts": aggregates,
+    "tlc": tlc,
+    "demo": demo,
+}
 
 
 def _source(name: str) -> ModuleType:
@@ -20,7 +28,15 @@ def _source(name: str) -> ModuleType:
 
 def check(source: str, data_dir: str | Path | None = None) -> None:
     """Raise a DataError if the paper's study cannot be had from `source`. Counts no trips."""
-    _source(source).check(Cache.at(data_dir), Study())
+    module = _source(source)
+    if hasattr(module, "check"):
+        module.check(Cache.at(data_dir), Study())
+
+
+def about(source: str) -> str:
+    """Return what a source says of itself: its `ABOUT`, or else its docstring."""
+    module = _source(source)
+    return getattr(module, "ABOUT", module.__doc__ or f"This run uses the source `{source}`.")
 
 
 def load(

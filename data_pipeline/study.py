@@ -27,13 +27,15 @@ class Study:
     fleet: str = "yellow"
     event: str = "pickups"
     areas: Areas = field(default_factory=lambda: NTA)
-    calendar: str = "nyse"
+    calendar: str = "nyse"  # Or a country's code, such as "PT", for its working days.
     allow_empty_days: bool = False  # Take a day with no trip in the whole city for a true zero.
 
     def __post_init__(self) -> None:
-        for name, choices in CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
-                raise DataError(f"{name}={value!r} is unknown. Choose from {', '.join(choices)}.")
+        for name in ("fleet", "event"):
+            if (value := getattr(self, name)) not in CHOICES[name]:
+                choices = ", ".join(CHOICES[name])
+                raise DataError(f"{name}={value!r} is unknown. Choose from {choices}.")
+        _holidays(self.calendar, ())
         membership(self.areas, ZONES)
         if self.years is None:
             return
@@ -61,10 +63,20 @@ class Study:
 def days(years: Sequence[int], calendar: str = "all") -> pd.DatetimeIndex:
     """Return the days of consecutive `years` that `calendar` keeps."""
     every = pd.date_range(f"{years[0]}-01-01", f"{years[-1]}-12-31", name="time")
-    closed: list[object] = []
-    if calendar == "nyse":
-        closed = list(holidays.financial_holidays("NYSE", years=years))
-    elif calendar == "federal":
-        closed = list(holidays.country_holidays("US", years=years))
-    working = (every.day_of_week < 5) & ~pd.Index(every.date).isin(closed)
+    working = (every.day_of_week < 5) & ~pd.Index(every.date).isin(_holidays(calendar, years))
     return every if calendar == "all" else every[working]
+
+
+def _holidays(calendar: str, years: Sequence[int]) -> list[object]:
+    if calendar in ("weekdays", "all"):
+        return []
+    if calendar == "nyse":
+        return list(holidays.financial_holidays("NYSE", years=years))
+    try:
+        country = "US" if calendar == "federal" else calendar
+        return list(holidays.country_holidays(country, years=years))
+    except (NotImplementedError, TypeError) as error:
+        raise DataError(
+            f"calendar={calendar!r} is unknown. Choose from {', '.join(CHOICES['calendar'])}, or "
+            "give a country's code, such as PT."
+        ) from error

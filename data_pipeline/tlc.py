@@ -12,6 +12,10 @@ from data_pipeline.study import Study
 from data_pipeline.trips import check_parquet
 from data_pipeline.views import View
 
+ABOUT = (
+    "This run counts the **monthly trip records** of the Taxi and Limousine Commission (TLC), as "
+    "the paper does."
+)
 URL = "https://d37ci6vzurychx.cloudfront.net/trip-data"
 PATIENCE = Patience()
 BRIEF = Patience(attempts=3, timeout=10, pause=1)

@@ -15,6 +15,8 @@ from data_pipeline.errors import DataError
 from data_pipeline.study import Study, days
 from matcp.files import atomic
 
+NEW_YORK = "New York"
+
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -26,6 +28,8 @@ class View:
     counts: xr.DataArray
     files: pd.DataFrame  # A row for each input: file, sha256 and, for trip files, row accounting.
     left_out: dict[str, int]  # Trips of the source that fall on other days, or in other zones.
+    city: str = NEW_YORK
+    notes: tuple[str, ...] = ()  # What the reader of the files inferred or dropped.
 
     @property
     def synthetic(self) -> bool:
@@ -78,15 +82,21 @@ class View:
 def select(
     name: str, counts: np.ndarray, years: Sequence[int], zones: Sequence[int], study: Study
 ) -> tuple[xr.DataArray, dict[str, int]]:
-    """Reduce counts for every day of `years` and each of `zones` to the study's days and areas."""
+    """Reduce counts for every day of `years` and each of `zones` to the study's days and areas.
+
+    Counts for later days, such as the drop-offs after the last midnight, are left out.
+    """
+    if not set(study.years or ()) <= set(years):
+        covered = ", ".join(map(str, years))
+        raise DataError(f"This source covers {covered} only. Choose years among them.")
+    if len(counts) < len(days(years)) or counts.shape[1] != len(zones):
+        raise DataError(
+            f"The counts have shape {counts.shape}. Give them {len(days(years))} days, then "
+            f"{len(zones)} zones."
+        )
     dates = days(study.years or years, study.calendar)
     kept = counts[days(years).get_indexer(dates)]
-    if (empty := dates[~kept.any(axis=(1, 2))]).size and not study.allow_empty_days:
-        raise DataError(
-            f"The data for {empty[0]:%Y-%m} hold no trip at all on {empty[0]:%Y-%m-%d} (empty days "
-            f"in the study: {empty.size}), which suggests an incomplete file. Replace it, or pass "
-            "allow_empty_days (--allow-empty-days) if the zeros are real."
-        )
+    check_days(kept, dates, study)
     member, names = membership(study.areas, zones).astype(float), list(study.areas)
     values = member.T @ kept  # Exact: the sums are far below 2**53.
     axes: dict[str, Any] = {"area": names, "hour": np.arange(24)}
@@ -95,3 +105,13 @@ def select(
     array = xr.DataArray(values.astype(np.int64), {"time": dates, **axes}, ("time", *axes), "trips")
     total, on_days = int(counts.sum(dtype=np.int64)), int(kept.sum(dtype=np.int64))
     return array, {"other_days": total - on_days, "other_zones": on_days - int(array.sum())}
+
+
+def check_days(counts: np.ndarray, dates: pd.DatetimeIndex, study: Study) -> None:
+    """Refuse counts with a day that has no trip at all, unless the study allows it."""
+    if (empty := dates[~counts.any(axis=(1, 2))]).size and not study.allow_empty_days:
+        raise DataError(
+            f"The data for {empty[0]:%Y-%m} hold no trip at all on {empty[0]:%Y-%m-%d} (empty days "
+            f"in the study: {empty.size}), which suggests an incomplete file. Replace it, or pass "
+            "allow_empty_days (--allow-empty-days) if the zeros are real."
+        )

@@ -4,21 +4,24 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import AsinhNorm, ListedColormap
 from matplotlib.dates import DateFormatter, MonthLocator, date2num
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from compendium.figures.taxi_data import label_cells, sentence
-from matcp.display.style import BLUE, VERMILION
+from compendium.figures.taxi_data import in_units, label_cells, sentence
+from matcp.display.style import BLUE, VERMILION, literal
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "paper": {"color": VERMILION, "linestyle": "--", "label": "Change, the paper's procedure"},
     "robust": {"color": BLUE, "linestyle": "-", "label": "Change, our robust procedure"},
 }
+_PERCENTS = (-98, -90, -75, -50, -25, -10, 0, 10, 25, 50, 100, 300, 900)
 
 
 def _calendar(ax: Axes, year: int, every: int = 1) -> None:
@@ -31,13 +34,13 @@ def yearly(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
     """Daily totals, a panel a year, with each procedure's changes and their intervals."""
     daily, changes = data["daily"], data["changes"]
     years = daily["time"].dt.year
+    trips, unit = in_units(daily["trips"])
     figure = Figure(figsize=(9.5, 0.9 + 1.9 * years.nunique()))
     axes = figure.subplots(years.nunique(), sharey=True, squeeze=False)[:, 0]
     procedures = [name for name in _LOOKS if name in set(changes["procedure"])]
     intervals = changes.dropna(subset="lower_label")
     for ax, year in zip(axes, years.unique(), strict=True):
-        days = daily[years == year]
-        ax.plot(days["time"], days["trips"] / 1e3, color="0.35", linewidth=0.8)
+        ax.plot(daily["time"][years == year], trips[years == year], color="0.35", linewidth=0.8)
         for low, high in zip(intervals["lower_label"], intervals["upper_label"], strict=True):
             ax.axvspan(low, high, color=BLUE, alpha=0.15, linewidth=0)
         for level, name in enumerate(procedures):
@@ -51,7 +54,7 @@ def yearly(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
                     )  # fmt: skip
         _calendar(ax, year)
         ax.set_ylabel(str(year), size=11, weight="bold")
-    figure.supylabel("Trips a day (thousands)", size=9)
+    figure.supylabel(f"Trips a day{unit}", size=9)
     handles: list[Any] = [Line2D([], [], **_LOOKS[name]) for name in procedures]
     if not intervals.empty:
         handles.append(Patch(color=BLUE, alpha=0.15, label="Its 95% interval"))
@@ -71,14 +74,23 @@ def examples(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
         for date in data["changes"]["label"]:
             ax.axvline(date, color=VERMILION, linestyle="--", linewidth=0.7)
         _calendar(ax, one["time"].iloc[0].year, every=2)
-        ax.set_title(str(name))
+        ax.set_title(literal(name))
     figure.supylabel("Trips", size=9)
     figure.suptitle(sentence(title))
     return figure
 
 
-def moved(cells: pd.DataFrame, title: str, limit: float) -> Figure:
-    """For each change, a heat map of `percent` over the two axes, with dots where `moved`."""
+def moved(cells: pd.DataFrame, title: str, limit: float | None = None) -> Figure:
+    """For each change, a heat map of `percent` over the two axes, with dots where `moved`.
+
+    Colour follows the log of the ratio of the means, so halving and doubling look equally strong,
+    and it is stretched near zero. It ends at a rise of `limit` percent; by default that leaves
+    one cell in a hundred beyond the scale.
+    """
+    cells = cells.assign(log_ratio=np.log((1 + cells["percent"] / 100).clip(lower=1e-3)))
+    reach = np.log1p(limit / 100) if limit else max(cells["log_ratio"].abs().quantile(0.99), 0.1)
+    norm = AsinhNorm(linear_width=0.2, vmin=-reach, vmax=reach)
+    pale = ListedColormap(matplotlib.colormaps["RdBu_r"](np.linspace(0.15, 0.85, 255)))
     row, column = cells.columns[1:3]
     groups = cells.groupby("label")
     down = math.ceil(len(groups) / 4)
@@ -88,18 +100,23 @@ def moved(cells: pd.DataFrame, title: str, limit: float) -> Figure:
     for ax in axes.flat[len(groups) :]:
         ax.set_axis_off()
     for number, (ax, (date, one)) in enumerate(zip(axes.flat, groups, strict=False)):
-        grid = one.pivot(index=row, columns=column, values="percent")
-        image = ax.imshow(grid, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+        grid = one.pivot(index=row, columns=column, values="log_ratio")
+        image = ax.imshow(grid, cmap=pale, norm=norm, aspect="auto")
         y, x = np.nonzero(one.pivot(index=row, columns=column, values="moved").to_numpy())
-        ax.scatter(x, y, s=6, color="black", edgecolors="white", linewidths=0.3)
+        ax.scatter(x, y, s=5, color="black", linewidths=0)
         label_cells(ax, grid, 6.5)
         ax.tick_params(labelleft=number % across == 0)
         ax.set_title(f"{date:%Y-%m-%d}")
         ax.set_xlabel(sentence(column) if number >= len(groups) - across else "")
         ax.set_ylabel("" if number % across else sentence(row))
-    figure.colorbar(
-        image, ax=axes, label="Change in the mean (%)", extend="both", aspect=20 + 8 * down,
-        shrink=0.9 if down == 1 else 0.6,
-    )  # fmt: skip
+    shrink = 0.9 if down == 1 else 0.6
+    bar = figure.colorbar(image, ax=axes, extend="both", aspect=20 + 8 * down, shrink=shrink)
+    marks = [percent for percent in _PERCENTS if abs(np.log1p(percent / 100)) <= reach]
+    labels = [
+        f"{percent:+}%".replace("-", "\N{MINUS SIGN}") if percent else "0" for percent in marks
+    ]
+    bar.set_ticks(list(np.log1p(np.array(marks) / 100)), labels=labels)
+    bar.minorticks_off()
+    bar.set_label("Change in the mean")
     figure.suptitle(sentence(title))
     return figure

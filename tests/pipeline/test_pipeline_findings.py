@@ -37,6 +37,12 @@ def test_moved_gives_the_planted_percentages(planted):
     assert brief[["areas", "hours"]].to_numpy().tolist() == [["b", "all"], ["c", "2"]]
 
 
+def test_areas_may_have_spaces_in_their_names(planted):
+    x = planted[0].assign_coords(area=["East", "East Village", "Village", "d"])
+    found = matcp.detect(x, procedure="paper", nu=30, alpha=0.01, rng=0)
+    assert findings.in_brief(findings.moved(x, found)[1], x)["areas"][0] == "East Village"
+
+
 def test_each_change_picks_an_example(planted):
     x, found = planted
     table = findings.examples(x, found, 2019, count=2)
