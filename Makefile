@@ -119,13 +119,16 @@ clean: ## Delete what runs have built, except downloads and finished replication
 
 venv: $(ENVIRONMENT) ## Install the pinned packages in .venv, as other targets do when needed
 
+# The pins hold for these versions only: ruptures has no release for Python 3.14.
+SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
+
 .venv/installed: requirements.txt
-	@[ -x .venv/bin/python ] && [ -x .venv/bin/pip ] || { \
+	@[ -x .venv/bin/pip ] && .venv/bin/python -c '$(SUPPORTED)' 2>/dev/null || { \
 		for python in python3 python3.13 python3.12 python3.11 ""; do \
-			"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break; \
+			"$$python" -c '$(SUPPORTED)' 2>/dev/null && break; \
 		done; \
-		[ -n "$$python" ] || { echo "Install Python 3.11 or later, or set PYTHON=." >&2; exit 1; }; \
-		"$$python" -m venv .venv; }
+		[ -n "$$python" ] || { echo "Install Python 3.11, 3.12 or 3.13, or set PYTHON=." >&2; exit 1; }; \
+		"$$python" -m venv --clear .venv; }
 	@echo "Installing the pinned packages in .venv"
 	@$(PY) -m pip install -q --disable-pip-version-check -r requirements.txt
 	@$(PY) -m pip install -q --disable-pip-version-check --no-deps \

@@ -1,5 +1,7 @@
 """A table as CSV that reads back unchanged, as LaTeX and as HTML."""
 
+import csv
+import functools
 import html
 from pathlib import Path
 from typing import Any
@@ -71,7 +73,11 @@ def write_csv(frame: pd.DataFrame, path: Path, *, synthetic: bool = False) -> Sc
     if synthetic:
         flat[STAMP_COLUMN] = SYNTHETIC
     header = [inert(name) for name in flat]
-    write_text(path, flat.to_csv(index=False, header=header, lineterminator="\n"))
+    write = functools.partial(flat.to_csv, index=False, header=header, lineterminator="\n")
+    content = write()
+    if "\r" in content:  # Before Python 3.13, a cell is not put in quotes for this line end.
+        content = write(quoting=csv.QUOTE_NONNUMERIC)
+    write_text(path, content)
     return schema
 
 

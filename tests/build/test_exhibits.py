@@ -50,6 +50,12 @@ def test_a_table_reads_back_as_it_was(tmp_path):
     assert raw["'=risky"].tolist() == ["'=1+1", "-3", "''quoted", "'@home"]
 
 
+def test_a_carriage_return_in_a_label_does_not_split_its_row(tmp_path):
+    frame = pd.DataFrame({"a\rb": ["one\rtwo", "three"], "x": [1.5, np.nan]})
+    schema = tables.write_csv(frame, tmp_path / "t.csv")
+    pd.testing.assert_frame_equal(tables.read_csv(tmp_path / "t.csv", schema), frame)
+
+
 @pytest.mark.parametrize("frame", [FRAME.iloc[:0], pd.DataFrame({"x": [1.0, np.nan]})])
 def test_empty_tables_and_rows_survive(tmp_path, frame):
     schema = tables.write_csv(frame, tmp_path / "t.csv")

@@ -40,12 +40,18 @@ def test_the_conda_environment_lists_what_pyproject_does():
     assert pip == ["-c requirements.txt", "-e .", *DECLARED]
 
 
-def test_every_dependency_is_pinned_within_its_range():
-    lines = (ROOT / "requirements.txt").read_text().splitlines()
-    pins = [re.fullmatch(r"([\w-]+)==([\w.]+)( ; .*)?", line) for line in lines if line[0] != "#"]
-    assert all(pins)  # So there is no index, address or path.
-    versions = {pin[1]: pin[2] for pin in pins}
-    for wanted in map(Requirement, DECLARED):
+@pytest.mark.parametrize("system", ["linux", "darwin"])
+def test_every_dependency_is_pinned_within_its_range(system):
+    def applying(entries):
+        machine = {"sys_platform": system, "platform_machine": "x86_64"}
+        return [r for r in map(Requirement, entries) if not r.marker or r.marker.evaluate(machine)]
+
+    lines = [
+        line for line in (ROOT / "requirements.txt").read_text().splitlines() if line[0] != "#"
+    ]
+    assert all(re.fullmatch(r"[\w-]+==[\w.]+( ; .*)?", line) for line in lines)  # No address.
+    versions = {pin.name: str(pin.specifier).removeprefix("==") for pin in applying(lines)}
+    for wanted in applying(DECLARED):
         assert versions[wanted.name] in wanted.specifier
 
 
