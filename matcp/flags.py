@@ -27,8 +27,9 @@ READING: dict[str, Option] = {
     "value": (str, "column of numbers, or several"),
     "events": (str, "rows are events: count, or sum their value"),
     "freq": (str, "minute, hour, day, business, week, month, quarter, year or as_is"),
-    "missing": (str, "drop_series, drop_times, interpolate or zero"),
+    "missing": (str, "keep (as NaN, the default), drop_series, drop_times, interpolate or zero"),
     "duplicates": (str, "sum or mean"),
+    "labels": (str, "merge: take spellings such as tea and Tea for one label"),
     "start": (str, "first time to keep"),
     "end": (str, "last time to keep"),
     "ignore": (str, "columns or labels to drop, comma-separated"),
@@ -38,6 +39,7 @@ READING: dict[str, Option] = {
     "decimal": (str, "decimal mark: . or ,"),
     "encoding": (str, "encoding of the text, such as cp1250"),
     "sheet": (str, "sheet of a workbook, or member of a zip file"),
+    "table": (str, "one of several stacked tables, or the object in an R file"),
     "skip": (int, "number of rows above the header"),
 }
 TESTING: dict[str, Option] = {

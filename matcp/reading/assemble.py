@@ -1,5 +1,6 @@
 """Put records into an array, and deal with duplicates, totals, gaps and missing cells."""
 
+import dataclasses
 import math
 import re
 
@@ -8,30 +9,32 @@ import pandas as pd
 import xarray as xr
 
 from matcp.panel import MAX_VALUES, label_text
-from matcp.reading import timeline
+from matcp.reading import holes, timeline
 from matcp.reading.numbers import mask_codes
-from matcp.reading.options import Request, count, listing, quote
+from matcp.reading.options import Request, Stop, count, listing, quote
 from matcp.reading.records import TOTAL, Records
-from matcp.reading.table import recode
+from matcp.reading.table import Key, recode
 
 _HUGE, _NEARLY_EMPTY = 10**6, 0.02  # Cells, and the share of them that the records can fill.
 
 
 def assemble(records: Records, request: Request) -> xr.DataArray:
-    """Return the complete array, time first."""
+    """Return the array, time first."""
     freq = request.freq or records.cycle
     if request.events and not freq and records.time.labels.dtype.kind == "M":
         stamps = pd.DatetimeIndex(records.time.labels)
         if (stamps != stamps.normalize()).any():
-            raise ValueError("Events are added up by period. Name one, such as freq='day'.")
+            raise Stop("Events are added up by period. Name one with freq=.", freq="day")
     grid = timeline.build(records.time.labels, records.utc, freq, request)
+    if request.missing is None:
+        holes.check_times(records.time, grid, request.changed(freq=freq))
     shape = (grid.size, *(len(axis.labels) for axis in records.axes))
     dims = ["time"]
     for axis in records.axes:
         clash = axis.name in (*dims, "sparse", "max", "adaptive")
         dims.append(f"{axis.name} {len(dims)}" if clash else axis.name)
     _check_size(shape, dims, records.values.size, grid)
-    labels = [grid.labels(), *(axis.labels for axis in records.axes)]
+    labels = [grid.label(np.arange(grid.size)), *(axis.labels for axis in records.axes)]
     x = xr.DataArray(np.empty(shape), dict(zip(dims, labels, strict=True)), dims, records.name)
 
     cells = recode(grid.slots, records.time.codes)  # MAX_VALUES fits in 32 bits.
@@ -43,18 +46,24 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
         cells, values = cells[~outside], values[~outside]
     present = np.zeros(shape, bool)
     present.ravel()[cells] = True
+    if (merged := _respelt(records, present, request)) is not None:
+        return assemble(merged, request)
     pooled = np.count_nonzero(present) < len(cells)
     if pooled and not (request.events or request.duplicates):
         seen = np.bincount(cells, minlength=x.size)
         rows = ""
+        remedy = {}
         if records.rows is not None:
             twins = np.flatnonzero(~outside)[cells == np.argmax(seen > 1)][:2]
-            rows = " (rows {} and {})".format(*records.rows[twins // records.values.shape[1]])
-        raise ValueError(
+            twins //= records.values.shape[1]
+            rows = " (rows {} and {})".format(*records.rows[twins])
+            remedy = records.tell_apart(twins)
+        raise Stop(
             f"Duplicate keys: more than one value for {count((seen > 1).sum(), 'cell')}, first at "
-            f"{_place(x, seen > 1)}{rows}. {grid.hint * ('Daylight' in grid.hint)}Name the column "
+            f"{_place(x, seen > 1)}{rows}. {grid.hint}Name the column "
             "that tells them apart with row=, column= or axes=; or combine them with "
-            "duplicates='sum' or duplicates='mean'; or, for an event log, use events='count'."
+            "duplicates='sum' or duplicates='mean'; or, for an event log, use events='count'.",
+            **remedy or {"duplicates": "mean"},
         )
     if pooled or request.events:
         x.values = _combine(cells, values, x.size, request).reshape(shape)
@@ -66,6 +75,31 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
             x = x.isel({dim: used})
     x = _close_gaps(x, np.asarray(~present.reshape(shape[0], -1).any(axis=1)), grid, request)
     return _complete(_drop_totals(x, request), request)
+
+
+def _respelt(records: Records, present: np.ndarray, request: Request) -> Records | None:
+    """Merge the spellings of a label if asked; else stop where they leave holes."""
+    if not request.labels and (request.missing or request.events or present.all()):
+        return None
+    for i, axis in enumerate(records.axes):
+        cells = np.moveaxis(present, i + 1, 0).reshape(len(axis.labels), len(present), -1)
+        if not (twins := holes.spellings(axis.labels, cells, apart=not request.labels)):
+            continue
+        pairs = [f"{quote(axis.labels[j])} for {quote(axis.labels[k])}" for j, k in twins.items()]
+        said = ", ".join(pairs[:10]) + (f" and {len(pairs) - 10} more" if pairs[10:] else "")
+        if not request.labels:
+            raise Stop(
+                f"On the axis {quote(axis.name)}, one label seems to be spelt in two ways, which "
+                f"leaves holes: {said}. If they differ, use missing='keep'; if not, merge them.",
+                labels="merge",
+            )
+        request.note(f"Merged the spellings {said}.")
+        targets = np.array([twins.get(j, j) for j in range(len(axis.labels))])
+        kept, codes = np.unique(targets, return_inverse=True)
+        axes = records.axes.copy()
+        axes[i] = Key(axis.name, recode(codes, axis.codes), axis.labels[kept])
+        return dataclasses.replace(records, axes=axes)
+    return None
 
 
 def _place(x: xr.DataArray, marked: np.ndarray) -> str:
@@ -100,7 +134,7 @@ def _combine(cells: np.ndarray, values: np.ndarray, size: int, request: Request)
             f"cells had from {seen[seen > 0].min():,} to {seen.max():,} values."
         )
     mean = request.duplicates == "mean"
-    skip = request.missing == "zero" or (mean and request.missing)
+    skip = request.missing == "zero" or (mean and request.missing not in (None, "keep"))
     if skip and (lost := np.isnan(values)).any():
         request.note(
             f"Left {count(lost.sum(), 'missing value')} out of the {'means' if mean else 'sums'}."
@@ -120,22 +154,9 @@ def _close_gaps(
         return x
     first = label_text(x.get_index("time")[gaps.argmax()])
     said = f"no data at {gaps.sum():,} of {len(gaps):,} times (step: {grid.step}), first at {first}"
-    if request.missing == "drop_times":
+    if request.missing == "drop_times" or (request.missing == "drop_series" and not request.events):
         request.note(f"Closed up the gaps in time: {said}.")
         return x[~gaps]
-    if not request.events and request.missing in (None, "drop_series"):
-        raise ValueError(
-            f"Gaps in time: {said}. {grid.hint}To take the times as equal steps, use "
-            "freq='as_is'; to fill the gaps, missing='interpolate' or missing='zero'."
-        )
-    used = np.flatnonzero(~gaps)
-    if request.missing is None and (lengths := np.diff(used)).max() > max(len(x) / 2, 10):
-        ends = x.get_index("time")[used[lengths.argmax() :][:2]]
-        raise ValueError(
-            f"No event falls between {label_text(ends[0])} and {label_text(ends[1])}, over half of "
-            "the whole span. Cut off stray times with start= or end=, or accept the zeros with "
-            "missing='zero'."
-        )
     advice = " They count as zero; missing='drop_times' leaves them out." * bool(request.events)
     request.note(f"Gaps in time: {said}.{advice}")
     return x
@@ -159,38 +180,46 @@ def _drop_totals(x: xr.DataArray, request: Request) -> xr.DataArray:
 
 
 def _complete(x: xr.DataArray, request: Request) -> xr.DataArray:
-    holes = np.isnan(x.values)
-    if not holes.any():
+    empty = np.isnan(x.values)
+    if not empty.any():
         return x
-    said = count(holes.sum(), "missing or infinite value")
-    said += f" of {x.size:,}, first at {_place(x, holes)}"
-    if request.missing is None:
-        raise ValueError(
-            f"The panel has {said}. Choose missing='drop_series', missing='drop_times', "
-            "missing='interpolate' or, for counts, missing='zero'."
-        )
+    said = count(empty.sum(), "missing or infinite value")
+    said += f" of {x.size:,}, first at {_place(x, empty)}"
+    if request.missing in (None, "keep"):
+        if empty.all():
+            raise ValueError("Every value is missing. Check value=, na=, start= and end=.")
+        dead = empty.all(axis=0).sum()
+        rest = f" No value at all in {count(dead, 'series')}." if dead else ""
+        request.note(f"Kept as NaN: {said}.{rest}")
+        return x
     if request.missing == "zero":
         request.note(f"Filled with zero: {said}.")
         return x.fillna(0.0)
-    flat, holes = x.values.reshape(len(x), -1).copy(), holes.reshape(len(x), -1)
-    lost = holes.any(axis=0) if request.missing == "drop_series" else holes.all(axis=0)
-    flat[:, lost], holes[:, lost] = 0.0, False
-    times = ~holes.any(axis=1) if request.missing == "drop_times" else np.ones(len(x), bool)
+    flat, empty = x.values.reshape(len(x), -1).copy(), empty.reshape(len(x), -1)
+    lost = empty.all(axis=0)
+    times = np.ones(len(x), bool)
+    if request.missing == "drop_series":  # A time without any value is the fault of no series.
+        times = ~empty.all(axis=1)
+        lost = empty[times].any(axis=0) | lost
+    flat[:, lost], empty[:, lost] = 0.0, False
+    if request.missing == "drop_times":
+        times = ~empty.any(axis=1)
     if lost.all() or not times.any():
-        raise ValueError(
+        raise Stop(
             f"missing={request.missing!r} leaves nothing, as the panel has {said}. Make another "
-            "choice, or narrow the data with start=, end= or ignore=."
+            "choice, or narrow the data with start=, end= or ignore=.",
+            missing="keep",
         )
     if not times.all():
         request.note(f"Dropped {count((~times).sum(), 'time')} for {said}.")
-    elif holes.any():
+    elif empty.any():
         steps = np.arange(len(x))
-        for j in np.flatnonzero(holes.any(axis=0)):
-            known = ~holes[:, j]
+        for j in np.flatnonzero(empty.any(axis=0)):
+            known = ~empty[:, j]
             flat[:, j] = np.interp(steps, steps[known], flat[known, j])
         request.note(
-            f"Interpolated {count(holes.sum(), 'value')} linearly in time, level at the ends of a "
-            f"series; first at {_place(x, holes)}. Long filled stretches understate the noise."
+            f"Interpolated {count(empty.sum(), 'value')} linearly in time, level at the ends of a "
+            f"series; first at {_place(x, empty)}. Long filled stretches understate the noise."
         )
     x = x.copy(data=flat.reshape(x.shape))[times]
     return _drop_series(x, lost.reshape(x.shape[1:]), request) if lost.any() else x

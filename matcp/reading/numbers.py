@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from matcp.reading.options import Request, count, items, quote
+from matcp.reading.options import TEXT, Request, Stop, adding, count, items, listing, quote
 
 MARKERS = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "missing", "#n/a", "#div/0!"]
     + ["#value!", "#num!", "#ref!", ".", "..", "...", "-", "--", "\u2013", "\u2014", ":", "?"]
+    + ["---", "\u2026", "*", "**", "***", "****", "*****", "x", "nd", "n.d.", "(na)", "suppressed"]
+)
+# A note on a value: letters as in "496.8 b", "12.5p" or "7 [r]", or a sign as in "50.9*". No
+# such letters may be a multiple, as k, m and bn are.
+_FLAG = re.compile(
+    r"(?: +(?!bn$)[bcdefinprsuz]{1,4}|(?<=[\d.,]{2}\d)[epr]| *[*#\u2020\u2021]+"
+    r"| *\((?!bn)[a-jln-z]{1,2}\)| *\[(?:(?!bn)[a-z]{1,2}|note \d+)\])$|(?<=^:) +@?[a-z@]{1,4}$"
 )
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999, 999999)
 _UNIT = "[$€£¥₹%]"
@@ -36,37 +43,51 @@ def is_number(cell: str) -> bool:
     if re.fullmatch(r"-?\d+(\.\d+)?", cell):
         return True
     cell = cell.lower()
+    if not re.search(r"\d|inf|true|false", cell):
+        return False
     for old, new in _REWRITES:
         cell = re.sub(old, new, cell)
     return any(re.fullmatch(pattern, cell) for pattern in _PATTERNS.values())
 
 
+def is_value(cell: str) -> bool:
+    """Say whether a cell is a number, with or without a flag."""
+    return is_number(cell) or is_number(_FLAG.sub("", cell.lower()))
+
+
 def parse(frame: pd.DataFrame, separator: str | None, request: Request) -> np.ndarray:
     """Return the columns as floats, NaN where missing. One decimal mark holds for them all."""
-    native: dict[int, np.ndarray] = {}
-    written: dict[int, pd.Series] = {}
-    for i, (name, column) in enumerate(frame.items()):
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            codes = column.cat.codes.to_numpy()
-            column = pd.Series(column.cat.categories.array.take(codes, allow_fill=True))
-        if column.dtype.kind in "biuf":
-            native[i] = column.to_numpy(float, na_value=np.nan)
-        elif isinstance(column.dtype, pd.StringDtype):
-            written[i] = column.fillna("")
-        elif column.dtype.kind == "O":  # A worksheet's column may mix numbers and text.
-            column = column.astype(object)
-            real = column.map(lambda cell: hasattr(cell, "__float__")).to_numpy(bool)
-            native[i] = column.where(real, np.nan).to_numpy(float)
-            written[i] = column.mask(real | column.isna(), "").astype("str")
-        else:
-            raise ValueError(f"Column {quote(name)} holds {column.dtype}. Set value= to numbers.")
-    if written:
-        cells = pd.concat(written.values(), ignore_index=True)
-        parsed = _from_text(cells, frame.iloc[:, list(written)], separator, request)
-        for i, part in zip(written, parsed.reshape(len(written), -1), strict=True):
-            native[i] = np.fmax(native[i], part) if i in native else part
-    columns = [native[i] for i in range(frame.shape[1])]
-    return np.column_stack(columns) if len(columns) > 1 else columns[0][:, None]
+    kinds = np.array([dtype.kind for dtype in frame.dtypes])
+    if (wrong := ~np.isin(kinds, list("biufO"))).any():
+        name = frame.columns[wrong.argmax()]
+        raise ValueError(f"Column {quote(name)} holds {frame[name].dtype}. Set value= to numbers.")
+    values = np.full(frame.shape, np.nan)
+    if (native := kinds != "O").any():
+        values[:, native] = frame.loc[:, native].to_numpy(float, na_value=np.nan)
+    if native.all():
+        return values
+    frame = frame.loc[:, ~native]
+    if all(isinstance(dtype, pd.StringDtype) for dtype in frame.dtypes):
+        columns = [column.astype(TEXT) for _, column in frame.items()]
+        cells = pd.concat(columns, ignore_index=True).fillna("")
+        parsed = _from_text(cells, frame, separator, request)
+    else:
+        cells, real = _unmix(frame)
+        parsed = np.fmax(real, _from_text(cells, frame, separator, request))
+    values[:, ~native] = parsed.reshape(frame.shape[::-1]).T
+    return values
+
+
+def _unmix(frame: pd.DataFrame) -> tuple[pd.Series, np.ndarray]:
+    """Return the text and the numbers of columns end to end. A worksheet may mix the two."""
+    cells = frame.to_numpy(object).flatten("F")
+    numbers = np.full(len(cells), np.nan)
+    if pd.api.types.infer_dtype(cells, skipna=False) != "string":
+        real = np.array([hasattr(cell, "__float__") for cell in cells])
+        numbers[real] = cells[real]
+        cells[real | pd.isna(cells)] = ""
+        cells = np.array([str(cell) for cell in cells], object)
+    return pd.Series(cells, dtype=TEXT), numbers
 
 
 def raw(cells: pd.Series | pd.Index) -> Iterator[np.ndarray]:
@@ -112,6 +133,7 @@ def _from_text(
     words = pd.Series(distinct).str.strip().str.lower()
     words = words[~words.isin(markers)]
     if words.str.contains(r"[^0-9.,e+-]|-$").any():
+        words = _unflag(words, markers, codes, request)
         _check_units(words, codes.reshape(frame.shape[1], -1), frame.columns, request)
         for old, new in _REWRITES:
             words = words.str.replace(old, new, regex=True)
@@ -122,9 +144,13 @@ def _from_text(
     fits = {m: words.str.fullmatch(p.replace(r"\d", "[0-9]")) for m, p in _PATTERNS.items()}
     if (bad := ~(fits["."] | fits[","])).any():
         such = count(np.isin(codes, bad.index[bad]).sum(), "such cell")
-        raise ValueError(
-            f"Not a number: {first(bad)} ({such}). Correct it, mark it as missing with "
-            f"na={distinct[bad.idxmax()].strip()!r}, or name the columns of numbers with value=."
+        cause = f"Not a number: {first(bad)} ({such}). Correct it"
+        strange = [cell.strip() for cell in distinct[bad.index[bad][:6]]]
+        if len(strange) > 5 or "," in "".join(strange):
+            raise ValueError(f"{cause}, or name the columns of numbers with value=.")
+        raise Stop(
+            f"{cause}, name the columns of numbers with value=, or mark it as missing with na=.",
+            na=adding(request.na, strange),
         )
     marks = [mark for mark in request.decimal or ".," if fits[mark].all()]
     if not marks:
@@ -156,6 +182,22 @@ def _from_text(
     return parsed[codes]
 
 
+def _unflag(words: pd.Series, markers: list[str], codes: np.ndarray, request: Request) -> pd.Series:
+    """Strip the flags from the distinct cells, and leave out those with nothing else."""
+    if words.str.contains("[$€£¥₹]").any():  # There, p is pence and b is billions.
+        return words
+    flagged = words[words.str.contains("[]a-z*#)\u2020\u2021]$")]
+    bare = pd.Series([_FLAG.sub("", word) for word in flagged], flagged.index, TEXT)
+    changed = flagged[bare != flagged]
+    if changed.empty:
+        return words
+    flags = {word.removeprefix(bare[i]).strip() for i, word in changed.items()}
+    cells = count(np.isin(codes, changed.index).sum(), "cell")
+    request.note(f"Dropped the flags {listing(sorted(flags))} from {cells}.")
+    words = pd.concat([words.drop(bare.index), bare]).sort_index()
+    return words[~words.isin(markers)]
+
+
 def _check_units(words: pd.Series, codes: np.ndarray, names: pd.Index, request: Request) -> None:
     """Allow one currency sign in a column, or a percent sign on all of its cells."""
     if not words.str.contains(_UNIT).any():
@@ -174,12 +216,26 @@ def mask_codes(values: np.ndarray, request: Request) -> np.ndarray:
     named = [float(code) for code in items(request.na) if re.fullmatch(r"-?\d+(\.\d+)?", code)]
     if (bad := np.isinf(values) | np.isin(values, named)).any():
         values = np.where(bad, np.nan, values)
-    if request.na is None:
-        for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
-            if extreme in _SENTINELS and not (values[values != extreme] / extreme > 0.5).any():
-                raise ValueError(
-                    f"The value {extreme:g} ({count((values == extreme).sum(), 'cell')}) lies far "
-                    "from all others and looks like a code for a missing value. If it is one, use "
-                    f"na='{extreme:g}'; if it is real, na='none'."
-                )
+    if named or "none" in items(request.na):
+        return values
+    found: list[float] = []
+    rest = values
+    while (code := _sentinel(rest)) is not None:
+        found.append(code)
+        rest = np.where(rest == code, np.nan, rest)
+    if found:
+        raise Stop(
+            f"The value {found[0]:g} ({count((values == found[0]).sum(), 'cell')}) lies far from "
+            "all others and looks like a code for a missing value. If it is real, use na='none'; "
+            "if not, name it with na=.",
+            na=adding(request.na, [f"{code:g}" for code in found]),
+        )
     return values
+
+
+def _sentinel(values: np.ndarray) -> float | None:
+    """Return an extreme value such as -999 that no other comes near."""
+    for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
+        if extreme in _SENTINELS and not (values[values != extreme] / extreme > 0.5).any():
+            return float(extreme)
+    return None

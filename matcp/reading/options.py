@@ -7,20 +7,38 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from matcp.panel import label_text
 from matcp.settings import choice, integer
 
 CHOICES = {
     "events": ("count", "sum"),
     "freq": ("minute", "hour", "day", "business", "week", "month", "quarter", "year", "as_is"),
-    "missing": ("drop_series", "drop_times", "interpolate", "zero"),
+    "missing": ("keep", "drop_series", "drop_times", "interpolate", "zero"),
     "duplicates": ("sum", "mean"),
+    "labels": ("merge",),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
 }
 _PANDAS_FREQ = dict(zip(("min", "h", "D", "B", "W", "M", "Q", "Y"), CHOICES["freq"], strict=False))
 
+# Text in Arrow's memory with NaN for a blank: the default of pandas 3, spelt otherwise in 2.2.
+if pd.__version__.startswith("2.2."):
+    TEXT = pd.StringDtype("pyarrow_numpy")
+else:
+    TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+
 Names = str | int | Sequence[str | int] | None
+
+
+class Stop(ValueError):
+    """A refusal, with the options that are likely to get past it. `advice` makes the message."""
+
+    def __init__(self, cause: str, **remedy: Any) -> None:
+        super().__init__(cause)
+        self.remedy = remedy
 
 
 @dataclass
@@ -36,6 +54,7 @@ class Request:
     freq: str | None = None
     missing: str | None = None
     duplicates: str | None = None
+    labels: str | None = None
     start: Any = None
     end: Any = None
     ignore: Names = None
@@ -45,6 +64,7 @@ class Request:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    table: str | int | None = None
     skip: int | None = None
     path: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -65,11 +85,15 @@ class Request:
         """Return the options that were set."""
         return {k: v for k, v in vars(self).items() if v is not None and k not in ("path", "notes")}
 
-    def call(self, **changes: Any) -> str:
-        """Write this call with some options changed, on a line of its own."""
-        options = {k: v for k, v in (self.given() | changes).items() if v is not None}
+    def changed(self, **changes: Any) -> "Request":
+        """Return a new request with some options changed."""
+        return Request(**self.given() | changes, path=self.path)
+
+    def call(self) -> str:
+        """Write this request as Python."""
         source = "data" if self.path is None else repr(self.path)
-        return f"\n  matcp.read({', '.join([source, *(f'{k}={v!r}' for k, v in options.items())])})"
+        options = [f"{name}={value!r}" for name, value in self.given().items()]
+        return f"matcp.read({', '.join([source, *options])})"
 
     def note(self, text: str) -> None:
         """Record something that was inferred, dropped or filled."""
@@ -90,6 +114,29 @@ def items(option: Any, whole: Iterable[object] = ()) -> list[str]:
         return [part.strip() for part in option.split(",")]
     many = isinstance(option, Iterable) and not isinstance(option, str)
     return [label_text(item).strip() for item in (option if many else [option])]
+
+
+def adding(option: Any, more: Iterable[str]) -> str | list[str]:
+    """Return a list option with more items; one item stands alone."""
+    every = [*items(option), *more]
+    return every[0] if len(every) == 1 and "," not in every[0] else every
+
+
+def pick(names: Sequence[str], noun: str, option: str, request: Request) -> int:
+    """Return the position of the only name, or of the one that `option` gives or numbers from 1."""
+    if not names:
+        raise ValueError(f"The file holds no {noun} with data. Check that it is the right one.")
+    wanted = getattr(request, option)
+    found = [i for i, name in enumerate(names) if wanted is None or fold(name) == fold(wanted)]
+    found = found or [i for i in range(len(names)) if str(i + 1) == str(wanted)]
+    if len(found) != 1:
+        first = names[0] if names.count(names[0]) == 1 else 1
+        raise Stop(
+            f"The file holds these {noun}s: {listing(names, 30)}. Choose one with {option}=, by "
+            "its name or its number.",
+            **{option: first},
+        )
+    return found[0]
 
 
 def quote(value: object) -> str:

@@ -1,23 +1,23 @@
-"""Turn a table or an array into records: values, each with a time and a label on every axis."""
+"""Turn a table into records: values, each with a time and a label on every axis."""
 
+import itertools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from matcp.reading import dates, numbers, roles
-from matcp.reading.options import Request, count, fold, items, listing, quote
-from matcp.reading.table import Key, Table, recode, texts
+from matcp.reading import dates, holes, numbers, periods, roles
+from matcp.reading.options import TEXT, Request, Stop, adding, count, fold, items, listing, quote
+from matcp.reading.table import Key, Table, recode, text, texts
 from matcp.reading.timeline import PARTS, part
 
 TOTAL = r"(?i)(grand |sub-? ?)?(totals?|totale|sum|summe|gesamt|insgesamt|all)( \w+)?:?"
 BLANK = "(blank)"
 _SUMMARY = rf"{TOTAL}|average|mean"
-_JOINTS = {"quarter": "-Q{}", "week": "-W{}", "hour": " {}:00"}
+_JOINTS = {"half": "-H{}", "quarter": "-Q{}", "week": "-W{}", "doy": "-D{}", "hour": " {}:00"}
 
 
 @dataclass
@@ -31,6 +31,7 @@ class Records:
     name: str
     cycle: str | None = None  # The period that an axis such as the hour divides.
     rows: pd.Index | None = None
+    tell_apart: Callable[[np.ndarray], dict[str, Any]] = lambda rows: {}  # Options that do so.
 
 
 def from_table(table: Table, request: Request) -> Records:
@@ -42,36 +43,51 @@ def from_table(table: Table, request: Request) -> Records:
         across = roles.header_times(table)
         if not across:
             raise ValueError("No column name is a date or a year. Set time= to a column.")
-        stamps = Key("time", np.arange(len(across))[None], pd.Index(across))
+        labels = pd.Index([dates.bare(name) for name in across], dtype=TEXT)
+        kept = ~periods.other_spans(labels, request)
+        _drop_between(table, across, kept, request)
+        across = list(itertools.compress(across, kept))
+        stamps = Key("time", np.arange(len(across))[None], labels[kept])
     elif time == roles.INDEX:
         stamps = Key("time", np.arange(len(table.frame))[:, None], pd.RangeIndex(len(table.frame)))
     else:
         _drop_summaries(table, time[0], request)
         stamps = _join([table.key(name) for name in time])
+        if (other := periods.other_spans(stamps.labels, request)).any():
+            table.drop(other[stamps.codes[:, 0]])
+            stamps = _join([table.key(name) for name in time])
+        stamps = _find_octobers(stamps)
 
     def row(key: Key, position: int) -> str:
         return f" in row {table.frame.index[np.argmax(key.codes.ravel() == position)]}"
 
-    utc = _parse_times(stamps, lambda i: " in the header" if across else row(stamps, i), request)
+    def where(position: int) -> str:
+        return " in the header" if across else row(stamps, position)
+
+    clock = [] if isinstance(time, str) else time
+    if request.freq == "as_is" and clock:
+        stamps = _in_file_order(stamps)
+    utc = parse_times(stamps, clock[-1] if clock else "", where, request)
     merged = pd.factorize(stamps.labels if utc is None else utc)[0]
     codes = np.zeros(len(table.frame), int) if across else recode(merged, stamps.codes[:, 0])
-    names, values = roles.others(
-        table, [] if isinstance(time, str) else time, codes, across, request
-    )
+    found = roles.others(table, clock, codes, across, request)
+    values = found.values
     axes = []
-    for name, column in names.items():
-        if column is None:
-            axes.append(_part_of(stamps, name))
+    for name, columns in found.axes.items():
+        if not columns:
+            axes.append(part_of(stamps, name))
             continue
-        key = table.key(column)
+        key = table.key(columns[0]) if len(columns) == 1 else _together(table, columns)
         if (blank := key.labels.isna() | (key.labels == "")).any():
-            hint = " Note that pandas.read_csv blanks the label NA." * (table.separator is None)
-            raise ValueError(
-                f"Column {quote(column)} has no label in {count(blank[key.codes].sum(), 'row')}, "
-                f"first{row(key, blank.argmax())}. Fill them in, or drop those rows with "
-                f"ignore={BLANK!r}.{hint}"
+            hint = " Note that pandas.read_csv blanks the label NA." if not table.separator else ""
+            raise Stop(
+                f"Column {quote(columns[0])} has no label in {count(blank[key.codes].sum(), 'row')}"
+                f", first{row(key, blank.argmax())}. Fill them in, or drop those rows.{hint}",
+                ignore=adding(request.ignore, [BLANK]),
+                **_naming(found, []),
             )
-        axes.append(_sorted(key, name, table.frame[column].dtype, request))
+        dtype = table.frame[columns[0]].dtype if len(columns) == 1 else None
+        axes.append(_sorted(key, name, dtype, request))
     if len(values) > 1 and not across:
         levels = table.levels
         if levels is None or not set(values) <= set(levels.index):
@@ -85,27 +101,71 @@ def from_table(table: Table, request: Request) -> Records:
         else np.ones((len(table.frame), 1))
     )
     title = values[0] if len(values) == 1 else "value" if values else "count"
-    cycle = _cycle([name for name, column in names.items() if column is None])
-    return Records(data, stamps, utc, axes, title, cycle, table.frame.index)
+    cycle = cycle_of([name for name, columns in found.axes.items() if not columns])
+
+    def tell_apart(rows: np.ndarray) -> dict[str, Any]:
+        """Return the options that add an axis on which two rows differ, if there is one."""
+        for name in found.spare[:100]:
+            key = table.key(name)
+            few = bool(across) or len(key.labels) <= len(key.codes) / 2
+            if (
+                key.codes[rows[0]] != key.codes[rows[1]]
+                and few
+                and not roles.is_measure(table, name)
+            ):
+                return _naming(found, [name])
+        return {}
+
+    return Records(data, stamps, utc, axes, title, cycle, table.frame.index, tell_apart)
 
 
-def _cycle(parts: list[str]) -> str | None:
+def _naming(found: roles.Roles, more: list[str]) -> dict[str, Any]:
+    """Return the options that name the axes found, and `more`."""
+    keys = [
+        column for name, columns in found.axes.items() for column in columns or [f"time.{name}"]
+    ]
+    return {"row": None, "column": None, "axes": None} | roles.naming(keys + more)
+
+
+def cycle_of(parts: list[str]) -> str | None:
+    """Return the longest period that these parts of a time divide."""
     return next((cycle for name, cycle in reversed(PARTS.items()) if name in parts), None)
 
 
-def _part_of(time: Key, name: str) -> Key:
+def part_of(time: Key, name: str) -> Key:
+    """Return the axis of the hour, the weekday or the month."""
     codes, labels = part(time.labels, name)
     return Key(name, codes[time.codes], labels)
 
 
-def _parse_times(time: Key, where: Callable[[int], str], request: Request) -> pd.Index | None:
+def parse_times(
+    time: Key, name: str, where: Callable[[int], str], request: Request
+) -> pd.Index | None:
     """Replace the labels of `time` by local times, and return them in UTC if that is known."""
     try:
-        time.labels, utc = dates.parse(time.labels, request)
-    except dates.Unreadable as error:
-        i = error.position
-        raise ValueError(f"The time {quote(time.labels[i])}{where(i)} {error}") from None
+        time.labels, utc = dates.parse(time.labels, name, request)
+    except periods.Unreadable as error:
+        label = time.labels[error.position]
+        cause = f"The time {quote(label)}{where(error.position)} {error}"
+        remedy = error.remedy
+        if pd.isna(label) or label == "":
+            remedy = {"ignore": [BLANK]}
+        if "ignore" in remedy:
+            remedy = {"ignore": adding(request.ignore, remedy["ignore"])}
+        raise (Stop(cause, **remedy) if remedy else ValueError(cause)) from None
     return utc
+
+
+def _drop_between(table: Table, across: list[str], kept: np.ndarray, request: Request) -> None:
+    """Drop the times that are not `kept`, and the columns of flags that follow the times."""
+    times = set(across)
+    later = table.names[table.names.index(across[0]) :]
+    flags = [name for name in later[:-1] if name not in times]
+    flags = [name for name in later if name not in times] if len(flags) >= len(across) - 1 else []
+    if flags:
+        request.note(f"Did not use the {count(len(flags), 'column')} that stand beside the values.")
+    if unwanted := flags + list(itertools.compress(across, ~kept)):
+        table.frame = table.frame.drop(columns=unwanted)
 
 
 def _ignore(table: Table, request: Request) -> None:
@@ -121,6 +181,8 @@ def _ignore(table: Table, request: Request) -> None:
         ]
         if request.row is None and request.column is None:
             keys += [name for name in table.names if not roles.is_measure(table, name)]
+        elif request.time is None:
+            keys += [name for name in table.names if roles.is_dated(table, name)]
         hit = np.zeros(len(table.frame), bool)
         for key in map(table.key, keys):
             hit |= np.asarray(texts(key.labels) == word.replace(BLANK, ""))[key.codes]
@@ -150,13 +212,54 @@ def _join(keys: list[Key]) -> Key:
     """Spell one time from columns such as year, month and day, or date and clock."""
     codes, labels = keys[0].codes, keys[0].labels
     for key in keys[1:]:
-        form = _JOINTS.get(fold(key.name), "-{}")
-        pieces = pd.Index(
-            [f" {p}" if ":" in p else form.format(p.lstrip("QqWw")) for p in texts(key.labels)]
-        )
+        form = _JOINTS.get(periods.unit_of(key.name) or fold(key.name), "-{}")
+        pieces = pd.Index([_piece(cell, form) for cell in texts(key.labels)], dtype=TEXT)
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(pieces) + key.codes)
         labels = texts(labels)[pairs // len(pieces)] + pieces[pairs % len(pieces)]
     return Key("time", codes[:, None], labels)
+
+
+def _piece(cell: str, form: str) -> str:
+    if ":" in cell:
+        return f" {cell}"
+    number = re.fullmatch(r"(?i)(?:w|wk|week)? ?(\d+)", cell)
+    if number and (cell.isdecimal() or "W" in form):
+        return form.format(number[1])
+    return f"-{cell}"
+
+
+def _find_octobers(time: Key) -> Key:
+    """Restore the zero that 2015.10 loses as a number, in a 2015.1 beside 2015.9 or 2015.11."""
+    if not re.fullmatch(r"\d{4}\.\d\d?", text(time.labels[0])):
+        return time
+    labels = texts(time.labels)
+    if labels.str.contains(r"\.10$|\.0").any() or not labels.str.endswith(".11").any():
+        return time
+    cells = pd.Series(labels[time.codes[:, 0]])
+    run = (cells != cells.shift()).cumsum() - 1
+    runs = cells.groupby(run).first()
+    beside = [runs.shift(1).fillna(""), runs.shift(-1).fillna("")]
+    october = np.any(
+        [(other == runs.str[:5] + end) for other in beside for end in ("9", "11")], axis=0
+    )
+    runs = runs.mask(october & runs.str.endswith(".1"), runs + "0")
+    codes, labels = pd.factorize(runs)
+    return Key(time.name, codes[run.to_numpy()][:, None], labels)
+
+
+def _in_file_order(time: Key) -> Key:
+    codes, order = pd.factorize(time.codes[:, 0])
+    return Key(time.name, codes[:, None], time.labels[order])
+
+
+def _together(table: Table, columns: list[str]) -> Key:
+    """Return one key whose labels join those of several columns."""
+    keys = [table.key(name) for name in columns]
+    distinct, codes = np.unique([key.codes for key in keys], axis=1, return_inverse=True)
+    parts = [texts(key.labels)[row] for key, row in zip(keys, distinct, strict=True)]
+    joined = [", ".join(filter(None, words)) for words in zip(*parts, strict=True)]
+    merged, labels = pd.factorize(pd.Index(joined, dtype=TEXT))
+    return Key("series", merged[codes.ravel()], labels)
 
 
 def _typed(labels: pd.Index) -> pd.Index:
@@ -181,80 +284,9 @@ def _sorted(key: Key, name: str, dtype: Any, request: Request) -> Key:
         places = {spelling: i for i, full in enumerate(cycle) for spelling in (full, full[:3])}
         if all(word.lower() in places for word in words):
             ranks = [places[word.lower()] for word in words]
-    bare = pd.Index(words).str.normalize("NFKC").str.casefold().str.strip(".,;*")
-    if (alike := bare.duplicated(keep=False)).any():
-        twins = np.array(words)[alike][bare[alike].argsort()]
-        request.note(f"Kept apart labels that look like one: {listing(twins, 4)}.")
+    bare = pd.Index([holes.bare(word) for word in words])
+    if (alike := bare.duplicated(keep=False)).any() and not request.labels:
+        twins = listing(np.array(words)[alike][bare[alike].argsort()], 4)
+        request.note(f"Kept apart labels that look like one: {twins}; labels='merge' joins them.")
     order = np.array(sorted(range(len(words)), key=ranks.__getitem__))
     return Key(name, recode(np.argsort(order), key.codes)[:, None], labels[order])
-
-
-def from_arrays(arrays: Mapping[Any, Any], request: Request) -> Records:
-    """Return the records of the one array of data among NumPy or xarray ones."""
-    named = {str(name): array for name, array in arrays.items()}
-    real = {n: a.ndim for n, a in named.items() if a.dtype.kind in "biuf" and a.ndim and a.size}
-    real = {n: ndim for n, ndim in real.items() if n not in (request.time, "time")} or real
-    found = items(request.value, named) or [n for n in real if real[n] == max(real.values())]
-    if len(found) != 1 or found[0] not in real:
-        shapes = ", ".join(f"{quote(n)} ({a.dtype}, shape {a.shape})" for n, a in named.items())
-        raise ValueError(
-            f"One array of real numbers, time first, is needed, and there are: {shapes}."
-            + (f" Choose one:{request.call(value=next(iter(real)))}" if real else "")
-        )
-    x = named.pop(found[0])
-    wanted = [*items(request.row, named), *items(request.column, named), *items(request.axes)]
-    parts = [
-        p
-        for n in wanted
-        if (p := n.removeprefix("time.")) in PARTS and n not in (*named, *getattr(x, "dims", ()))
-    ]
-    wanted = [n for n in wanted if n.removeprefix("time.") not in parts]
-    if not isinstance(x, xr.DataArray):
-        x = _label(x, named, wanted, request)
-    dims = [str(dim) for dim in x.dims]
-    x = x.rename(dict(zip(x.dims, dims, strict=True)))
-    dated = [d for d in dims if d == "time"] or [d for d in dims if x[d].dtype.kind == "M"]
-    first = [*(items(request.time, dims) or dated[:1] or dims[:1]), *wanted]
-    if not set(first) <= set(dims) or len(set(first)) < len(first):
-        raise ValueError(f"The axes are {listing(dims)}, not {listing(first)}. Name each once.")
-    if request.time is None and first[0] != "time":
-        request.note(f"Took the time from the axis {quote(first[0])}.")
-    x = x.transpose(*first, ...)
-    keys = []
-    for dim, position in zip(x.dims, np.indices(x.shape, sparse=True), strict=True):
-        index = x.get_index(dim).to_flat_index()
-        spelt = index.dtype == object or isinstance(index.dtype, pd.CategoricalDtype)
-        codes, labels = pd.factorize(texts(index) if spelt else index, use_na_sentinel=False)
-        keys.append(Key(str(dim), codes[position], labels))
-    utc = _parse_times(keys[0], lambda i: "", request)
-    request.notes[:0] = [str(note) for note in np.atleast_1d(x.attrs.get("notes", []))]
-    axes = keys[1:] + [_part_of(keys[0], name) for name in parts]
-    return Records(x.to_numpy().astype(float), keys[0], utc, axes, found[0], _cycle(parts))
-
-
-def _label(
-    x: np.ndarray, spare: dict[str, Any], wanted: list[str], request: Request
-) -> xr.DataArray:
-    """Label each axis by the array that was named for it, or else the only one of its length."""
-    names = ["row", "column"] if x.ndim < 4 else [f"axis{i}" for i in range(1, x.ndim)]
-    dims = ["time", *names][: x.ndim]
-    coords = {}
-    asked = [request.time, *wanted, *[None] * x.ndim]
-    for i, (size, name) in enumerate(zip(x.shape, asked, strict=False)):
-        fitting = [n for n, a in spare.items() if a.shape == (size,) and n not in coords]
-        if name is not None and name not in fitting:
-            raise ValueError(
-                f"No array {quote(name)} holds the {size} labels of axis {i}; the data have shape "
-                f"{x.shape}, with time first. Those that fit: {listing(fitting) or 'none'}."
-            )
-        alike = [n for n in fitting if n.removesuffix("s") in (dims[i], dims[i][:3])]
-        sure = fitting if len(fitting) == x.shape.count(size) == 1 else alike
-        if chosen := name or next(iter(sure), None):
-            dims[i] = str(chosen)
-            labels = spare[dims[i]]
-            coords[dims[i]] = labels.astype(str) if labels.dtype.kind == "S" else labels
-    if unused := [name for name in spare if name not in coords]:
-        request.note(f"Did not use {listing(unused)}.")
-    if x.ndim > 1 and max(x.shape[1:]) > len(x) and dims[0] not in coords:
-        request.note(f"Took the first axis of {x.shape} as time, though it is not the longest.")
-    return xr.DataArray(x, coords, dims)

@@ -1,27 +1,50 @@
 """Settle which columns give the time, the axes and the values."""
 
 import collections
+import math
 import re
 from collections.abc import Callable
-from typing import NoReturn
+from dataclasses import dataclass
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from matcp.reading.dates import is_date
-from matcp.reading.numbers import is_number
-from matcp.reading.options import Request, fold, items, listing, quote
-from matcp.reading.table import Key, Table
+from matcp.reading.dates import is_date, is_time
+from matcp.reading.numbers import is_value
+from matcp.reading.options import Request, Stop, count, fold, items, listing, quote
+from matcp.reading.periods import PER_YEAR, unit_of
+from matcp.reading.table import WIDE, Key, Table
 from matcp.reading.timeline import PARTS
 
 INDEX, HEADER = "index", "header"  # As `time`: the order of the rows, or the column names.
-_TIMES = r"t|(.*[ _])?(time|date|timestamp|period|year|quarter|month|week|day|step)|yyyymm(dd)?|yr"
-_LABELS = r"(.*[ _.])?(id|code|hour|weekday)|row|col|column|zip|fips|index|unnamed:? [01]"
-_CALENDAR = ("year", "quarter", "month", "week", "day")
-_JOINT = ("year month day", "year month", "year quarter", "year week")
+_TIMES = (
+    r"t|(.*[ _])?(time|date|timestamp|period|year|quarter|month|week|day|step)|yr"
+    r"|yyyy(mm|mmdd|ww|q)|(epi|year)(week|month|mon|qtr)"
+)
+_LABELS = (
+    r"(.*[ _.])?(id|code|hour|weekday|flags?|attributes|footnotes?|cd)|row|col|column|zip|fips"
+    r"|index|time|unnamed:? [01]"
+)
+_VALUES = r"(obs[ _])?value"  # The name that statistical offices give the values.
+_AUXILIARY = r"population|weight|(.*[ _.])?(se|sd|unc|error|lower|upper|low|high)"
+_PLACES = r"lat|latitude|lon|long_?|lng|longitude|elevation|elev|altitude"
+_WITH_YEAR = ("month day", "month", "quarter", "week", "half", "doy", "day", "period")
 _CROSSED = 0.8  # Whole numbers are an axis if this share of them occurs with each other key.
 _GROWTH = 1.05  # Labels are an axis if they multiply the distinct keys by more than this.
 _FULL = 0.3  # Axes are plain only if the rows fill this share of their grid.
+
+
+@dataclass
+class Roles:
+    """The columns of each axis, those of the values, and the labels that were left unused.
+
+    An axis with no column is a part of the time, such as its hour. One with several joins them.
+    """
+
+    axes: dict[str, list[str]]
+    values: list[str]
+    spare: list[str]
 
 
 def _share(table: Table, name: str, test: Callable[[str], object]) -> float:
@@ -38,17 +61,50 @@ def _whole(table: Table, name: str) -> bool:
 
 
 def _numeric(table: Table, name: str) -> bool:
+    cells = table.sample(name)
+    if (
+        cells
+        and _mostly(table, name, is_value)
+        and not any(re.fullmatch(r"0\d+", c) for c in cells)
+    ):
+        return True
     if table.frame[name].dtype.kind in "biuf":
         return True
-    if not (cells := table.sample(name)):  # Numbers may be so rare that the sample missed them.
-        return any(map(is_number, map(str, table.key(name).labels[:20])))
-    return _mostly(table, name, is_number) and not any(re.fullmatch(r"0\d+", c) for c in cells)
+    # Numbers may be so rare that the sample missed them.
+    return not cells and any(map(is_value, map(str, table.key(name).labels[:20])))
+
+
+def _calendar(table: Table, name: str) -> str | None:
+    """Return the part of a date that a column holds. One named q or mm must also look like it."""
+    unit = unit_of(name)
+    if unit is None or unit == fold(name):
+        return unit
+    if unit == "year":
+        return unit if all(map(is_time, table.sample(name))) else None
+    numbers = [cell for cell in table.sample(name) if is_value(cell)]
+    fits = all(cell.isdecimal() and 0 < int(cell) <= PER_YEAR[unit] for cell in numbers)
+    return unit if fits else None
 
 
 def is_measure(table: Table, name: str) -> bool:
-    """Say whether a column holds measurements, not labels that happen to be numbers."""
-    label = re.fullmatch(_LABELS, fold(name)) or fold(name) in _CALENDAR
+    """Say whether a column holds measurements, not labels or times that happen to be numbers."""
+    if re.fullmatch(r"decimal[ _]?(date|year)", fold(name)):
+        return False
+    unit = _calendar(table, name)
+    label = re.fullmatch(_LABELS, fold(name)) or unit not in (None, "period")
     return _numeric(table, name) and not (label and _whole(table, name))
+
+
+def is_dated(table: Table, name: str) -> bool:
+    """Say whether a column holds dates, or is named like a time."""
+    return _mostly(table, name, is_date) or bool(re.fullmatch(_TIMES, fold(name)))
+
+
+def _varies(table: Table, name: str, within: np.ndarray | None = None) -> bool:
+    """Say whether a column takes several values, in all or for one same code of `within`."""
+    if within is None:
+        return len(set(table.sample(name))) > 1 or len(table.key(name).labels) > 1
+    return _distinct(_cross(within, table.key(name))) > _distinct(within)
 
 
 def _column(table: Table, option: str, name: str, request: Request) -> str:
@@ -57,41 +113,76 @@ def _column(table: Table, option: str, name: str, request: Request) -> str:
     return found
 
 
-def ask(table: Table, request: Request, problem: str, wrong: str = "") -> NoReturn:
-    """Stop with the columns of the table, and a call that is likely to be right."""
-    names = table.names
-    dated = [n for n in names if _mostly(table, n, is_date)]
-    dated += [n for n in names if re.fullmatch(_TIMES, fold(n))]
-    given = {k: v for k, v in request.given().items() if k != wrong}
-    time = given.get("time", dated[0] if dated else names[0])
-    taken = [
-        table.find(n)
-        for k in ("row", "column", "axes", "value")
-        for n in items(given.get(k), names)
+def ask(table: Table, request: Request, problem: str, wrong: str) -> NoReturn:
+    """Stop with the columns of the table, and roles that are likely to be right.
+
+    `wrong` is the option whose present value, or lack of one, causes the problem.
+    """
+    shown = [
+        f"{quote(name)} (like {listing(table.sample(name)[:1]) or 'nothing'})"
+        for name in table.names[:30]
     ]
-    rest = [n for n in names if n not in (*dated, *taken, time)]
-    measures = [n for n in rest if is_measure(table, n)]
-    measures = [_likeliest(table, measures)] if measures else []
-    labels = [
-        n for n in rest if n not in measures and len(table.key(n).labels) <= len(table.frame) / 2
-    ]
-    labels.sort(key=lambda n: (_numeric(table, n), len(table.key(n).labels) > 100))
-    guess: dict[str, object] = {wrong: None} if wrong else {}
-    guess |= {"time": time} | dict(
-        zip([k for k in ("row", "column") if k not in given], labels, strict=False)
-    )
-    log = {"events": "count", "freq": request.freq or "day", "value": None, "duplicates": None}
-    calls = request.call(**guess | log)
-    if measures or "value" in given:
-        value = {"value": given.get("value") or measures[0]} if request.events != "count" else {}
-        calls = request.call(
-            **guess | value
-        ) + f"\nor, to count the rows of an event log:{calls}" * (not request.events)
-    shown = [f"{quote(n)} (like {listing(table.sample(n)[:1]) or 'nothing'})" for n in names[:30]]
-    more = f" and {len(names) - 30:,} more" * (len(names) > 30)
-    raise ValueError(
-        f"{problem} The columns are {', '.join(shown)}{more}. Name their roles, for example:{calls}"
-    )
+    if len(table.names) > 30:
+        shown[-1] += f" and {len(table.names) - 30:,} more"
+    guess = _guess(table, request.changed(**{wrong: None}), wrong == "value")
+    guess.setdefault(wrong, None)
+    log = " The rows look like events, which can be counted." if "events" in guess else ""
+    raise Stop(f"{problem} The columns are {', '.join(shown)}. Name their roles.{log}", **guess)
+
+
+def _guess(table: Table, request: Request, one_value: bool) -> dict[str, Any]:
+    """Return likely options for the roles that `request` leaves open."""
+    names = table.names[:200]
+    dated = [name for name in names if _mostly(table, name, is_date) and _varies(table, name)]
+    timed = dated + [name for name in names if re.fullmatch(_TIMES, fold(name))]
+    time = request.time or _joint(table, names) or (timed or names)[0]
+    clock = [column for name in items(time, names) if (column := table.find(name))]
+    rest = [name for name in names if name not in (*timed, *clock, *_taken(table, request))]
+    guess: dict[str, Any] = {"time": time}
+    measures = [name for name in rest if is_measure(table, name)]
+    stamps = _series(table, clock)
+    labels = [name for name in rest if 1 < len(table.key(name).labels) <= len(table.frame) / 2]
+    scattered = bool(clock) and clock[0] in dated and _distinct(stamps) > len(stamps) / 2
+    log = scattered and len(dated) > 1 and ":" in table.sample(clock[0])[0] and bool(labels)
+    if not request.events and request.value is None and (log or not measures):
+        guess |= {"events": "count", "duplicates": None}
+        guess["freq"] = request.freq or ("day" if dated else None)
+    elif request.events != "count" and request.value is None and one_value and measures:
+        main = [name for name in measures if not re.fullmatch(_AUXILIARY, fold(name))]
+        guess["value"] = _likeliest(table, main or measures)
+    if request.events or "value" not in guess or _axis_names(table, request):
+        return guess
+    free = [name for name in rest if name != guess["value"]]
+    keys = _keys(table, stamps, free, measures)
+    return guess | (naming(keys) if _fill(table, stamps, keys) >= _FULL / 10 else {})
+
+
+def naming(keys: list[str]) -> dict[str, Any]:
+    """Return the options that make these columns the axes."""
+    options: dict[str, Any] = dict(zip(("row", "column"), keys, strict=False))
+    return options | {"axes": keys[2:]} if keys[2:] else options
+
+
+def _axis_names(table: Table, request: Request) -> list[str]:
+    options = (request.row, request.column, request.axes)
+    return [name for option in options for name in items(option, table.names)]
+
+
+def _taken(table: Table, request: Request) -> set[str | None]:
+    """Return the columns that are named as axes or values."""
+    return set(map(table.find, _axis_names(table, request) + items(request.value, table.names)))
+
+
+def _joint(table: Table, names: list[str]) -> list[str]:
+    """Return the columns that spell a date between them, such as year and quarter."""
+    units = {unit: name for name in names if (unit := _calendar(table, name))}
+    if "month" in units:  # It tells the quarter too.
+        units.pop("quarter", None)
+    for parts in _WITH_YEAR:
+        joint = ["year", *parts.split()]
+        if set(joint) == set(units):
+            return [units[unit] for unit in joint]
+    return []
 
 
 def time_columns(table: Table, request: Request) -> list[str] | str:
@@ -100,36 +191,36 @@ def time_columns(table: Table, request: Request) -> list[str] | str:
         if given in ([INDEX], [HEADER]) and not table.find(given[0]):
             return given[0]
         return [_column(table, "time", name, request) for name in given]
-    roles = (request.row, request.column, request.axes, request.value)
-    taken = {table.find(name) for role in roles for name in items(role, table.names)}
-    free = {fold(name): name for name in table.names if name not in taken}
-    dated = [name for name in free.values() if _mostly(table, name, is_date)]
-    named = [name for key, name in free.items() if re.fullmatch(_TIMES, key)]
-    found = dated or named
+    taken = _taken(table, request)
+    free = [name for name in table.names if name not in taken]
+    dated = [name for name in free if _mostly(table, name, is_date)]
     if any(map(is_date, dated)) and len(dated) == 1:
         raise ValueError(f"The header holds the date {quote(dated[0])}. Add a row of column names.")
-    clock = free.get("time")
-    if len(dated) == 1 and clock and _mostly(table, clock, re.compile(r"\d\d?:\d\d").match):
+    named = [name for name in free if re.fullmatch(_TIMES, fold(name))]
+    clock = next((name for name in named if fold(name) == "time"), None)
+    clocked = clock and _mostly(table, clock, re.compile(r"\d\d?:\d\d").match)
+    if not (clocked and len(dated) == 1):  # A date that never changes is that of the release.
+        dated = [name for name in dated if _varies(table, name)]
+    found = dated or [name for name in named if _varies(table, name)] or named
+    if len(dated) == 1 and clock and clocked:
         found = [*dated, clock]
-    elif not dated and " ".join(joint := [k for k in _CALENDAR if k in free]) in _JOINT:
-        found = [free[key] for key in joint]
-    elif not dated and len(header_times(table)) > max(2, len(table.names) / 2):
+    elif not dated and (joint := _joint(table, free)):
+        found = joint
+    elif not dated and _has_header_times(table, bool(found)):
         request.note("Took the times from the header.")
         return HEADER
     elif len(found) > 1:
-        ask(table, request, f"The time could be any of {listing(found)}.")
+        found = _finest(table, found, request)
     elif not found:
-        counters = [name for name in free.values() if _counts_up(table, name)]
         first = table.names[0]
+        counters = [name for name in free[:WIDE] if _counts_up(table, name)]
         index = table.indexed or re.fullmatch(r"unnamed:? [01]|index", fold(first))
-        if index and counters[:1] == [first] and (len(counters) == 1 or table.indexed):
+        sure = len(counters) == 1 or table.indexed or _mostly(table, first, is_time)
+        if index and counters[:1] == [first] and sure:
             found = [first]
         elif counters[: len(table.names) - 1] or not all(is_measure(table, n) for n in table.names):
-            ask(
-                table,
-                request,
-                "No column is plainly the time (time='index' takes the rows in order).",
-            )
+            problem = "No column is plainly the time (time='index' takes the rows in order)."
+            ask(table, request, problem, "time")
         else:
             request.note("No column gives the time, so the rows were taken in order.")
             return INDEX
@@ -137,9 +228,29 @@ def time_columns(table: Table, request: Request) -> list[str] | str:
     return found
 
 
+def _finest(table: Table, found: list[str], request: Request) -> list[str]:
+    """Choose among columns that all tell one time, such as the first and last day of a week."""
+    best = max(found, key=lambda name: len(table.key(name).labels))
+    timed = all(re.fullmatch(_TIMES, fold(name)) for name in found)
+    codes = table.key(best).codes
+    if request.events or not timed or any(_varies(table, name, codes) for name in found):
+        ask(table, request, f"The time could be any of {listing(found)}.", "time")
+    return [best]
+
+
 def header_times(table: Table) -> list[str]:
     """Return the column names that are dates or years."""
-    return [n for n in table.names if is_date(n) or re.fullmatch(r"(1[5-9]|20)\d\d(\d\d){0,2}", n)]
+    return [name for name in table.names if is_time(name)]
+
+
+def _has_header_times(table: Table, rival: bool) -> bool:
+    """Say whether the times are in the header. `rival`: a column is named like a time."""
+    times = header_times(table)
+    if len(times) < 3:
+        return False
+    if len(times) > len(table.names) / 2:
+        return not rival or any(name[0].isdecimal() or is_date(name) for name in times)
+    return not rival and not is_measure(table, table.names[0])
 
 
 def _counts_up(table: Table, name: str) -> bool:
@@ -152,84 +263,166 @@ def _counts_up(table: Table, name: str) -> bool:
 
 def others(
     table: Table, time: list[str], stamps: np.ndarray, across: list[str], request: Request
-) -> tuple[dict[str, str | None], list[str]]:
-    """Return the axes and the columns of values, given the code in `stamps` of each row's time.
+) -> Roles:
+    """Return the roles of the other columns, given the code in `stamps` of each row's time.
 
-    An axis maps to its column, or to None if it is a part of the time such as its hour.
     `across` are the columns whose names are times, if any.
     """
     axes = _named_axes(table, request)
     named = items(request.value, table.names)
     values = across or [_column(table, "value", name, request) for name in named]
-    keys = [column for column in axes.values() if column]
-    used = [*time, *keys, *values]
-    if twice := [name for name, n in collections.Counter(used).items() if n > 1]:
+    keys = [column for columns in axes.values() for column in columns]
+    used = collections.Counter([*time, *keys, *values])
+    if twice := [name for name, n in used.items() if n > 1]:
         raise ValueError(f"{quote(twice[0])} is given two roles. Give each column one.")
     free = [name for name in table.names if name not in used]
     wanted = not values and request.events != "count"
     measures = [name for name in free if wanted and is_measure(table, name)]
     if not keys and not request.events:
-        keys = _find_axes(table, stamps, free, measures, request)
-        axes = {**{name: name for name in keys}, **axes}
+        keys = _keys(table, stamps, free, measures)
+        axes = _as_axes(table, stamps, keys, request) | axes
         measures = [name for name in measures if name not in keys]
-        if keys:
-            request.note(f"Took the axes from {listing(keys)}.")
-    unused = [name for name in free if name not in (*keys, *measures)]
     if wanted:
-        doubtful = [name for name in unused if 0.1 < _share(table, name, is_number) <= 0.5]
+        numeric = {*keys, *measures}
+        doubtful = [name for name in free if name not in numeric and _is_mixed(table, name)]
         if not measures:
-            ask(table, request, "No column holds the values.")
+            ask(table, request, "No column holds the values.", "value")
         if doubtful:
-            ask(table, request, f"Numbers and text are mixed in {listing(doubtful)}.")
-        if len(measures) > 1:
-            for name in keys:
-                stamps = _cross(stamps, table.key(name))
-            if len(axes) > 1 or request.events or _distinct(stamps) < 0.9 * len(stamps):
-                ask(table, request, f"The values could be in any of {listing(measures)}.")
-        request.note(f"Took the values from {listing(measures)}.")
-    if unused:
+            ask(table, request, f"Numbers and text are mixed in {listing(doubtful)}.", "value")
+        values = _values(table, stamps, keys, measures, len(axes), request)
+        request.note(f"Took the values from {listing(values)}.")
+    used.update([*keys, *values])
+    if unused := [name for name in free if name not in used]:
         request.note(f"Did not use {listing(unused)}.")
-    return axes, values or measures
+    return Roles(axes, values, unused)
 
 
-def _named_axes(table: Table, request: Request) -> dict[str, str | None]:
-    axes: dict[str, str | None] = {}
+def _is_mixed(table: Table, name: str) -> bool:
+    return 0.1 < _share(table, name, is_value) <= 0.5 and not re.fullmatch(_LABELS, fold(name))
+
+
+def _values(
+    table: Table,
+    stamps: np.ndarray,
+    keys: list[str],
+    measures: list[str],
+    axes: int,
+    request: Request,
+) -> list[str]:
+    """Return the columns of numbers but those that only describe a series, such as its latitude."""
+    if len(measures) == 1:
+        return measures
+    series = _series(table, keys)
+    stamps = _series(table, keys, stamps)
+    only_one = axes > 1 or request.events or _distinct(stamps) < 0.9 * len(stamps)
+    official = any(re.fullmatch(_VALUES, fold(name)) for name in measures)
+    values = []
+    for name in measures:
+        suspect = only_one or official or re.fullmatch(_PLACES, fold(name))
+        if not suspect or re.fullmatch(_VALUES, fold(name)) or _varies(table, name, series):
+            values.append(name)
+    if not values or (only_one and len(values) > 1):
+        ask(table, request, f"The values could be in any of {listing(measures)}.", "value")
+    return values
+
+
+def _named_axes(table: Table, request: Request) -> dict[str, list[str]]:
+    axes: dict[str, list[str]] = {}
     for option in ("row", "column", "axes"):
         for name in items(getattr(request, option), table.names):
             part = fold(name).removeprefix("time.")
             derived = part in PARTS and not table.find(name)
             if (name := part if derived else name) in axes:
                 raise ValueError(f"{quote(name)} is given two roles. Check {option}=.")
-            axes[name] = None if derived else _column(table, option, name, request)
+            axes[name] = [] if derived else [_column(table, option, name, request)]
     return axes
 
 
-def _find_axes(
-    table: Table, codes: np.ndarray, free: list[str], measures: list[str], request: Request
-) -> list[str]:
+def _keys(table: Table, stamps: np.ndarray, free: list[str], measures: list[str]) -> list[str]:
     """Return the columns that tell apart the rows of one time: labels, then whole numbers."""
-    distinct = grid = times = _distinct(codes)
+    distinct = times = _distinct(stamps)
+    if distinct == len(stamps):
+        return []
+    numbers = set(measures)
+    values = _likeliest(table, measures) if measures else None
+    fractional = {name for name in free if _numeric(table, name) and not _whole(table, name)}
+    words = [name for name in free[:WIDE] if name not in numbers and name not in fractional]
+    blank = {name for name in words if _has_blanks(table, name)}
+    codes = stamps
     found: list[str] = []
-    for name in sorted(free, key=measures.__contains__):
+    for name in sorted(free, key=lambda name: (name in fractional, name in numbers, name in blank))[
+        :WIDE
+    ]:
         if distinct == len(codes):
             break
-        if name in measures and (name == _likeliest(table, measures) or not _whole(table, name)):
+        if name == values or (name in numbers and name in fractional):
             continue
         key = table.key(name)
         if times > 1 and len(key.labels) > len(codes) / 2:
             continue  # It numbers the rows.
         crossed = _cross(codes, key)
-        least = _CROSSED * len(key.labels) if name in measures else 1
-        if (grown := _distinct(crossed)) > max(least, _GROWTH) * distinct:
-            codes, distinct, grid = crossed, grown, grid * len(key.labels)
+        least = _CROSSED * len(key.labels) if name in numbers else 1
+        grown = _distinct(crossed)
+        if grown > max(least, _GROWTH) * distinct or (times == 1 and grown == len(codes)):
+            codes, distinct = crossed, grown
             found.append(name)
-    if distinct < _FULL * grid:
-        ask(table, request, f"The columns {listing(found)} do not form a grid with the time.")
+    if _fill(table, stamps, found, distinct) < 1:
+        for (
+            name
+        ) in found.copy():  # One that the others imply, as a town does its state, is no axis.
+            rest = [other for other in found if other != name]
+            if _distinct(_series(table, rest, stamps)) == distinct and not blank.intersection(rest):
+                found = rest
     return [name for name in free if name in found]
 
 
+def _has_blanks(table: Table, name: str) -> bool:
+    labels = table.key(name).labels
+    return labels.hasnans or "" in labels
+
+
+def _series(table: Table, keys: list[str], codes: np.ndarray | None = None) -> np.ndarray:
+    """Return a code for each row's labels in `keys`, crossed with any `codes`."""
+    codes = np.zeros(len(table.frame), int) if codes is None else codes
+    for name in keys:
+        codes = _cross(codes, table.key(name))
+    return codes
+
+
+def _fill(table: Table, stamps: np.ndarray, keys: list[str], distinct: int = 0) -> float:
+    """Return the share of the grid of `stamps` and `keys` that the rows fill."""
+    grid = _distinct(stamps) * math.prod(len(table.key(name).labels) for name in keys)
+    return (distinct or _distinct(_series(table, keys, stamps))) / grid
+
+
+def _as_axes(
+    table: Table, stamps: np.ndarray, keys: list[str], request: Request
+) -> dict[str, list[str]]:
+    """Make each key an axis; or one axis of all, if they are more like a list than a grid."""
+    if not keys:
+        return {}
+    blank = any(_has_blanks(table, name) for name in keys)
+    if _fill(table, stamps, keys) >= _FULL and not blank:
+        request.note(f"Took the axes from {listing(keys)}.")
+        return {name: [name] for name in keys}
+    series = _series(table, keys)
+    rows = np.unique(series, return_counts=True)[1]
+    if _distinct(_series(table, keys, stamps)) < _FULL * len(rows) * _distinct(stamps):
+        cause = f"The columns {listing(keys)} do not form a grid with the time."
+        raise Stop(f"{cause} For an event log, add events='count'.", **naming(keys))
+    if len(keys) == 1 or (blank and rows.min() < np.median(rows) / 2):
+        return {name: [name] for name in keys}  # The blank is a slip, which `records` reports.
+    request.note(
+        f"{listing(keys)} do not form a grid, so together they label {count(len(rows), 'series')}."
+    )
+    return {"series": keys}
+
+
 def _likeliest(table: Table, measures: list[str]) -> str:
-    """Return the column most like the values: the last with fractions, or else the last."""
+    """Return the column most like the values: by its name, the last with fractions, or the last."""
+    if official := [name for name in measures if re.fullmatch(_VALUES, fold(name))]:
+        return official[0]
+    measures = [name for name in measures if not re.fullmatch(_PLACES, fold(name))] or measures
     return next((name for name in reversed(measures) if not _whole(table, name)), measures[-1])
 
 

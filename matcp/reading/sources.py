@@ -1,45 +1,49 @@
-"""Open a file by its content: unpack it, and return a table or named arrays."""
+"""Open a file by its content: unpack it, and hand it to the parser of its format."""
 
 import bz2
 import gzip
 import io
-import itertools
 import lzma
+import re
 import warnings
 import zipfile
-import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
+from typing import Any
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from matcp.reading import delimited
-from matcp.reading.options import Request, fold, listing, quote
-from matcp.reading.table import SAMPLE, Table, from_pandas, from_rows, is_data, text
+from matcp.reading import binary, delimited, jsonfiles, limits, rfiles, workbooks
+from matcp.reading.options import Request, pick, quote
+from matcp.reading.table import from_pandas
 
-_PACKED = {b"\x1f\x8b": gzip.decompress, b"BZh9": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"\x89HDF": "an HDF5 or netCDF file",
-    b"CDF\x01": "a netCDF file",
-    b"\x80\x04": "a pickle",
-    b"\x80\x05": "a pickle",
-    b"<stata_dta>": "a Stata file",
-    b"%PDF": "a PDF",
-    b"<!DOCTYPE": "a web page",
-    b"<!doctype": "a web page",
-    b"<html": "a web page",
-    b'{"': "JSON",
-    b"[{": "JSON",
+# Each format is known by a pattern for its first bytes.
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (
-    OSError, EOFError, KeyError, SyntaxError, RuntimeError, zipfile.BadZipFile, zlib.error,
-    lzma.LZMAError, pa.ArrowException,
-)  # fmt: skip
-
-Content = Table | dict[str, np.ndarray]
+_PARSERS: dict[bytes, Callable[[bytes, Request], Any]] = {
+    rb"\x93NUMPY": binary.npy,
+    rb"PAR1": binary.parquet,
+    rb"ARROW1|FEA1|\xff{4}": binary.arrow,
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": binary.stata,
+    rb"CDF[\x01\x02]|\x89HDF": binary.netcdf,
+    rb"RD[XAB][23]\n|[XB]\n[\0\2\3]\0\0|A\n[23]\n\d{6}\n": rfiles.parse,
+    rb'(\xef\xbb\xbf)?\s*(\{\s*["}]|\[\s*([\[{"\]]|-?[\d.]+\s*,))': jsonfiles.parse,
+}
+_FOREIGN = {
+    rb"\x80[\x02-\x05]": "a pickle",
+    rb"%PDF": "a PDF",
+    rb"(?i)\s*<(!doctype|html)": "a web page",
+    rb"<\?xml": "XML",
+    rb"\$FL[23]": "an SPSS file",
+    rb"\0{12}\xc2\xea\x81|HEADER RECORD\*": "a SAS file",
+    rb"CDF\x05": "NetCDF in the CDF-5 variant",
+}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 def load(path: str) -> bytes:
@@ -50,81 +54,89 @@ def load(path: str) -> bytes:
         raise ValueError(f"Cannot open {path!r}: {error.strerror}. Give a file's path.") from error
 
 
-def parse(data: bytes, request: Request) -> Content:
-    """Return what a file holds."""
+def parse(data: bytes, request: Request, packed: bool = False, member: bool = False) -> Any:
+    """Return what a file holds: a table, or arrays by name.
+
+    `packed` and `member` say that it came out of a compressed file or a zip file.
+    """
+    if not packed and (opener := _lookup(_PACKED, data)):
+        with _library():
+            data = limits.unpack(opener(io.BytesIO(data)))
+        return parse(data, request, True, member)
+    if kind := _lookup(_FOREIGN, data):
+        raise ValueError(f"The file is {kind}. Save it as CSV, xlsx, Parquet or .npz.")
+    if data.startswith(b"PK\x03\x04"):
+        return _archive(data, request, member)
+    if data.startswith(_OLD_WORKBOOK):
+        with _library("The Excel workbook"):
+            cells = workbooks.cells(data, request)
+        return workbooks.table(cells, request)
+    if request.sheet is not None and not member:
+        raise ValueError("sheet= applies to workbooks and zip files only. Omit it.")
+    if parser := _lookup(_PARSERS, data):
+        with _library():
+            content = parser(data, request)
+            return from_pandas(content) if isinstance(content, pd.DataFrame) else content
+    return delimited.parse(data, request)
+
+
+def _lookup(formats: dict[bytes, Any], data: bytes) -> Any:
+    return next((entry for start, entry in formats.items() if re.match(start, data[:1000])), None)
+
+
+@contextmanager
+def _library(subject: str = "The file") -> Iterator[None]:
+    """Turn whatever another library raises on a bad file into one message. Ours pass."""
     try:
-        return _parse(data, request)
-    except _DAMAGE as error:
+        with warnings.catch_warnings(action="ignore"):  # Of styles and classes that it skips.
+            yield
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except MemoryError as error:
         raise ValueError(
-            f"The file is damaged, cut short or encrypted ({error}). Save or fetch it again."
+            f"{subject} is damaged, or too large for the free memory. Save the part that you need."
+        ) from error
+    except BaseException as error:  # A panic in Rust is no Exception.
+        trace = error.__traceback__
+        while trace and trace.tb_next:
+            trace = trace.tb_next
+        origin = trace.tb_frame.f_globals["__name__"] if trace else ""
+        if isinstance(error, ValueError) and origin.startswith("matcp") and str(error)[-1:] == ".":
+            raise
+        raise ValueError(
+            f"{subject} is damaged, cut short or encrypted ({quote(error)}). "
+            "Save or fetch it again."
         ) from error
 
 
-def _parse(data: bytes, request: Request, member: bool = False) -> Content:
-    for magic, unpack in _PACKED.items():
-        if data.startswith(magic) and not member:
-            return _parse(unpack(data), request, member=True)
-    for magic, kind in _FOREIGN.items():
-        if data.startswith(magic):
-            raise ValueError(f"The file is {kind}. Save it as CSV, xlsx, Parquet or .npz.")
-    if data.startswith(b"PK\x03\x04"):
+def _archive(data: bytes, request: Request, member: bool) -> Any:
+    """Return the content of a zip file: a workbook, arrays, or one of its members."""
+    with _library():
         archive = zipfile.ZipFile(io.BytesIO(data))
         names = [name for name in archive.namelist() if not _clutter(name)]
-        if "xl/workbook.xml" in names:
-            return _workbook(data, request)
-        if names and all(name.endswith(".npy") for name in names):
-            return {name[:-4]: _array(archive.read(name)) for name in names}
-        if member or "mimetype" in names:
+        workbook = bool(_WORKBOOK_PARTS.intersection(names))
+        arrays = bool(names) and all(name.endswith(".npy") for name in names)
+        if workbook or arrays:
+            limits.check_unpacked(sum(entry.file_size for entry in archive.infolist()))
+        if arrays:
+            return {name[:-4]: binary.array(limits.unpack(archive.open(name))) for name in names}
+        if workbook:
+            if broken := archive.testzip():  # Also finds a part larger than it claims to be.
+                raise zipfile.BadZipFile(broken)
+            cells = workbooks.cells(data, request)
+        elif member or "mimetype" in names:
             raise ValueError("The file is not a table that can be read. Save it as CSV or xlsx.")
-        return _parse(archive.read(_pick(names, "file", request)), request, member=True)
-    if request.sheet is not None and not member:
-        raise ValueError("sheet= applies to workbooks and zip files only. Omit it.")
-    if data.startswith(b"\x93NUMPY"):
-        return {"value": _array(data)}
-    if data.startswith(b"PAR1"):
-        return from_pandas(pd.read_parquet(pa.BufferReader(data)))
-    return delimited.parse(data, request)
+        else:
+            tables = [name for name in names if "metadata" not in name.lower()]
+            if request.sheet is None and len(tables) == 1 < len(names):
+                request.note(f"Read {quote(tables[0])}; the other files hold metadata.")
+                names = tables
+            name = names[pick(names, "file", "sheet", request)]
+            limits.check_unpacked(archive.getinfo(name).file_size)
+            data = limits.unpack(archive.open(name))
+    return workbooks.table(cells, request) if workbook else parse(data, request, member=True)
 
 
 def _clutter(name: str) -> bool:
     hidden = PurePosixPath(name).name.lower().startswith((".", "readme", "licen"))
     return hidden or name.endswith("/") or name.startswith("__MACOSX")
-
-
-def _pick(names: Sequence[str], noun: str, request: Request) -> str:
-    if not names:
-        raise ValueError(f"The file holds no {noun} with data. Check that it is the right one.")
-    wanted = [name for name in names if request.sheet is None or fold(name) == fold(request.sheet)]
-    if len(wanted) != 1:
-        raise ValueError(
-            f"The file holds these {noun}s: {listing(names, 30)}. Choose one, as in "
-            f"sheet={names[0]!r}."
-        )
-    return wanted[0]
-
-
-def _array(data: bytes) -> np.ndarray:
-    try:
-        return np.load(io.BytesIO(data), allow_pickle=False)
-    except ValueError as error:
-        raise ValueError(
-            "The array is damaged or holds pickled Python objects, which could run code and are "
-            "never loaded. Save numbers with astype(float) and labels with astype(str)."
-        ) from error
-
-
-def _workbook(data: bytes, request: Request) -> Table:
-    import openpyxl  # Slow to import.
-
-    with warnings.catch_warnings(action="ignore"):  # Of styles and extensions that it skips.
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        tables = []
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # Some programs record a wrong size.
-            rows = itertools.islice(sheet.values, SAMPLE)
-            if sum(any(is_data(text(cell)) for cell in row) for row in rows) > 1:
-                tables.append(sheet.title)
-        title = _pick(tables if request.sheet is None else book.sheetnames, "sheet", request)
-        if len(book.sheetnames) > 1 and request.sheet is None:
-            request.note(f"Read the sheet {quote(title)}, the only one with a table of data.")
-        return from_rows([list(row) for row in book[title].values], request)

@@ -31,14 +31,14 @@ def read(frame, **options):
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
-def test_missing_values_are_refused_alike_in_every_container(bad):
+def test_missing_values_are_kept_alike_in_every_container(bad):
     frame = table(noise(30, 2))
     frame.iloc[[4, 9], 1] = bad
     for source in (frame, io.StringIO(frame.to_csv()), frame.to_xarray().to_dataarray("series")):
-        with pytest.raises(ValueError, match="2 missing.*time 2021-01-05, series 's1'"):
-            matcp.read(source)
-    with pytest.raises(ValueError, match="2 missing.*time 4, row '1'"):
-        matcp.read(frame.to_numpy())
+        x = matcp.read(source)
+        assert np.argwhere(np.isnan(x.values)).tolist() == [[4, 1], [9, 1]]
+        assert "2 missing or infinite values of 60, first at time 2021-01-05" in x.notes[-1]
+    assert "first at time 4, row '1'" in matcp.read(frame.to_numpy()).notes[-1]
 
 
 def test_constant_series_are_listed_and_mostly_zero_ones_are_kept():
@@ -100,8 +100,7 @@ def test_unordered_dates_are_sorted_and_repeated_ones_refused():
 
 def test_a_ragged_panel_is_filled_only_on_request_and_the_result_says_so():
     long = table(step(41)).rename_axis(columns="shop").stack().rename("v")[:-1]
-    with pytest.raises(ValueError, match="1 missing.*2021-03-21, shop 's2'"):
-        read(long)
+    assert np.isnan(read(long).sel(time="2021-03-21", shop="s2"))
     assert "Interpolated 1 value" in str(matcp.detect(read(long, missing="interpolate"), **FAST))
 
 

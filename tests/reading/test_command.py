@@ -74,7 +74,7 @@ def test_every_keyword_has_a_flag():
         (["--n-boot", "0"], "--n-boot 0 is out of range"),
         (["--nu", "many"], "--nu many is not valid"),
         (["--seed=-1"], "--seed=-1 is out of range"),
-        (["--row", "region", "--value", "sales"], "--duplicates sum"),
+        (["--events", "count", "--duplicates", "sum"], "Omit --duplicates"),
         (["--date-order", "dym"], "--date-order dym is unknown"),
         (["--out", ""], "Cannot write"),
     ],

@@ -166,7 +166,7 @@ def test_a_guessed_code_page_is_noted_and_a_named_one_obeyed():
     ids=["zip", "xlsx"],
 )
 def test_several_members_or_sheets_need_a_choice(content):
-    with pytest.raises(ValueError, match="'a', 'b'.*sheet='a'"):
+    with pytest.raises(ValueError, match="(?s)'a', 'b'.*sheet='a'"):
         load(content)
     assert_truth(load(content, sheet="b"))
 
@@ -219,8 +219,7 @@ def test_a_worksheet_number_is_never_read_as_thousands():
 
 @pytest.mark.parametrize("marker", ["", "NA", "#N/A", "..", "-", "nan", "inf"])
 def test_markers_among_values_are_missing(marker):
-    with pytest.raises(ValueError, match="1 missing.*time 2001"):
-        series([1, marker, 3])
+    np.testing.assert_array_equal(series([1, marker, 3]), [1, np.nan, 3])
     assert series([1, marker, 3], missing="interpolate") == [1, 2, 3]
 
 
@@ -237,8 +236,8 @@ def test_pairs_above_a_table_of_two_columns_are_a_title():
 
 
 def test_a_last_row_of_missing_values_is_not_a_footer():
-    with pytest.raises(ValueError, match="3 missing"):
-        load("land,2000,2001,2002\na,1,2,3\nb,4,5,6\nc,..,..,..\n")
+    x = load("land,2000,2001,2002\na,1,2,3\nb,4,5,6\nc,..,..,..\n")
+    assert x.sel(land="c").isnull().all()
 
 
 def test_a_matrix_without_header_or_time_keeps_every_row():
@@ -261,11 +260,12 @@ def test_pickled_arrays_are_never_loaded(tmp_path):
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.tuples(st.integers(0, 400), st.sampled_from('",;\n\r .-:0é\0')), max_size=6))
-def test_damaged_text_is_read_whole_or_refused(edits):
+def test_damaged_text_is_read_with_its_holes_noted_or_refused(edits):
     damaged = list("".join(LINES[:19]))
     for position, character in edits:
         damaged[position] = character
     try:
-        assert np.isfinite(load("".join(damaged))).all()
+        x = load("".join(damaged))
+        assert np.isfinite(x).all() or "Kept as NaN" in x.notes[-1]
     except ValueError as error:
         assert type(error) is ValueError and str(error).endswith((".", ")"))

@@ -149,7 +149,7 @@ def test_a_day_without_events_is_zero_and_said_to_be():
 
 def test_a_stray_date_does_not_become_decades_of_zeros():
     log = pd.DataFrame({"date": ["2020-01-01", "1970-01-01", "2020-01-02"]})
-    with pytest.raises(ValueError, match="between 1970-01-01 and 2020-01-01.*start="):
+    with pytest.raises(ValueError, match="1 stray time: '1970-01-01'.*start="):
         read(log, events="count")
     assert read(log, events="count", start="2020").values.tolist() == [1, 1]
 
@@ -168,17 +168,16 @@ def test_duplicates_are_reported_or_combined():
 
 def test_a_missing_value_is_not_hidden_by_a_sum():
     table = pd.concat([LONG, LONG[:1].assign(v=np.nan)])
-    with pytest.raises(ValueError, match="1 missing"):
-        read(table, duplicates="sum")
+    assert np.isnan(read(table, duplicates="sum")[0, 0, 0])
     assert read(table, duplicates="sum", missing="zero").equals(X)
 
 
 def test_choices_for_a_missing_cell():
     table, expected = LONG.drop(7), X.copy()
-    with pytest.raises(ValueError, match="1 missing.*of 72, first at time 2020-01-02, city 'a'"):
-        read(table)
+    assert "of 72, first at time 2020-01-02, city 'a'" in notes(read(table))
     assert read(table, missing="drop_times").equals(X.drop_isel(time=1))
     for choice, cell, fill, said in (
+        ("keep", (1, 0, 1), np.nan, "Kept as NaN: 1"),
         ("zero", (1, 0, 1), 0, "Filled with zero: 1"),
         ("interpolate", (1, 0, 1), X[[0, 2], 0, 1].mean(), "Interpolated 1 value"),
         ("drop_series", (slice(None), 0, 1), 0, "Dropped 1 series"),

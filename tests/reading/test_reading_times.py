@@ -55,8 +55,7 @@ def test_spellings_of_quarters(form):
 def test_regular_times_keep_their_labels_and_a_gap_is_found(times):
     times = pd.Index(times)
     assert_times(load(times), times)
-    with pytest.raises(ValueError, match=f"no data at 1 of {len(times)} times"):
-        load(times.delete(7))
+    assert np.flatnonzero(load(times.delete(7)).isnull()).tolist() == [7]
     filled = load(times.delete(7), missing="interpolate")
     assert filled.values[6:9].tolist() == [6.5, 7, 7.5]
     assert times[6] < filled.get_index("time")[7] < times[8]
@@ -72,8 +71,8 @@ def test_fiscal_years_are_not_months():
 
 
 def test_a_gap_is_named():
-    with pytest.raises(ValueError, match=r"2 of 14 times \(step: quarter\), first at 2015-10-01"):
-        load(QUARTERS.delete([3, 9]))
+    notes = " ".join(load(QUARTERS.delete([3, 9])).notes)
+    assert "2 of 14 times (step: quarter), first at 2015-10-01" in notes
 
 
 def test_day_and_month_that_could_swap_need_an_order():
@@ -108,14 +107,13 @@ def test_times_that_are_no_dates_can_keep_the_order_of_the_file():
     assert x.values.tolist() == [1, 2, 3]
 
 
-def test_business_days_and_holidays_are_explicit_choices():
+def test_business_days_are_recognised_and_holidays_stay_as_gaps():
     days = pd.bdate_range("2019-12-02", "2020-01-10")
-    with pytest.raises(ValueError, match="first at 2019-12-07.*freq='business'"):
-        load(days)
+    assert_times(load(days), days)
     assert_times(load(days, freq="business"), days)
     traded = days.drop(pd.Timestamp("2019-12-25"))
-    with pytest.raises(ValueError, match="1 of 30 times.*2019-12-25.*drop_times"):
-        load(traded, freq="business")
+    x = load(traded)
+    assert x.get_index("time").equals(days) and x.sel(time="2019-12-25").isnull()
     assert_times(load(traded, freq="business", missing="drop_times"), traded)
     assert load(DAYS, freq="business").values.tolist()[:3] == [0.5, 3.5, 4.5]
 
@@ -125,8 +123,11 @@ def test_daylight_saving_neither_skips_nor_repeats_an_hour(start):
     hours = pd.date_range(start, periods=60, freq="h", tz="America/New_York")
     assert_times(load(hours), hours.tz_convert(None))
     assert_times(read(pd.Series(np.arange(60) + 0.5, hours)), hours.tz_convert(None))
-    with pytest.raises(ValueError, match="Daylight saving"):
-        load(hours.tz_localize(None))
+    if start == "2019-03-09":
+        assert load(hours.tz_localize(None)).sel(time="2019-03-10 02:00").isnull()
+    else:
+        with pytest.raises(ValueError, match="Daylight saving"):
+            load(hours.tz_localize(None))
     days = pd.date_range(start, periods=9, tz="America/New_York")
     assert_times(load(days), days.tz_localize(None))
 
