@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from compendium.figures.studies import band, dots, legend, listing, span
+from compendium.figures.studies import RULE_LINE, band, dots, legend, listing, span
 from matcp.display.style import GREY
 from matcp.simulation import ALIGNMENTS
 from matcp.simulation.methods import ALPHA
@@ -20,13 +20,14 @@ def rules(tables: Mapping[str, pd.DataFrame]) -> Figure:
         dots(left, np.arange(len(rows)) + 0.19 * (k - 1.5), rows, str(rule))
     left.axhline(ALPHA, color=GREY, lw=0.6)
     left.set_xticks(range(len(rows)), rows["cov"].astype(str))
-    blocks = [f"φ = {r.phi:g}\nN = {r.n}\n{r.p1} × {r.p2}" for r in rows[::4].itertuples()]
+    blocks = rows.reset_index().reset_index(names="x").groupby(["phi", "n", "p1", "p2"], sort=False)
+    titles = [f"φ = {phi:g}\nN = {n}\n{p1} × {p2}" for (phi, n, p1, p2), _ in blocks]
     above = left.secondary_xaxis("top")
-    above.set_xticks(np.arange(1.5, len(rows), 4), blocks)
+    above.set_xticks(blocks["x"].mean(), titles)
     above.tick_params(length=0)
     above.spines[:].set_visible(False)
-    for edge in np.arange(3.5, len(rows) - 1, 4):
-        left.axvline(edge, color="#DDDDDD", lw=0.6)
+    for start in blocks["x"].min().iloc[1:]:
+        left.axvline(start - 0.5, **RULE_LINE)
     left.set(xlabel="Covariance structure", ylabel="Size", ylim=(0, None))
     for rule, rows in tables["power"].groupby("method", sort=False):
         band(right, rows["step"], rows, str(rule))
@@ -53,7 +54,7 @@ def sensitivity(table: pd.DataFrame) -> Figure:
         bottom.set_xlabel(label)
     panels[0, 0].set(ylabel="Size", ylim=(0, None))
     panels[1, 0].set(ylabel="Power", ylim=(0, 1.02))
-    figure.legend(*panels[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    legend(figure)
     return figure
 
 
@@ -67,6 +68,7 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
             "oversized": f"{r.oversized} of {r.designs}",
             "power": f"{r.power:.3f}",
             "less parallel's (s.e.)": f"{r.gap:+z.4f} ({r.gap_se:.4f})" if r.Index else "",
+            "power at equal size": "" if np.isnan(r.equal_size) else f"{r.equal_size:.3f}",
             "draws, no change": round(r.draws_null),
             "draws, change": round(r.draws_change),
         }
@@ -75,42 +77,56 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def equal_size(table: pd.DataFrame) -> pd.DataFrame:
+    """Lay out `calibration.sensitivity_table` with a column for the size and for each alignment."""
+    rows = table.assign(value=table["value"].round(1))
+    wide = rows.pivot_table("rate", ["setting", "value"], "alignment", sort=False).sort_index()
+    names = {name: f"power: {words}" for name, words in ALIGNMENTS.items()}
+    return wide.round(3).rename(columns={"none": "size", **names}).reset_index()
+
+
 def rules_text(table: pd.DataFrame) -> str:
     """Compare each alternative with the parallel bootstrap."""
     own, *others = table.itertuples()
     lines = []
     for r in others:
-        change = f"{abs(r.gap):.3f} {'more' if r.gap > 0 else 'less'} power"
-        power = change if abs(r.gap) > 2 * r.gap_se else "no measurable difference in power"
+        change = f"{abs(r.gap):.3f} {'higher' if r.gap > 0 else 'lower'}"
+        power = change if abs(r.gap) > 2 * r.gap_se else "not measurably different"
+        equal = r.equal_size - own.equal_size
+        at_equal_size = (
+            "" if np.isnan(equal) else f" At equal size the difference is {equal:+z.3f}."
+        )
         lines.append(
-            f"- **{r.method}**: size {r.size:.3f}, oversized in {r.oversized} of {r.designs} "
-            f"designs, with {power}."
+            f"- The **{r.method}** rule has a mean size of {r.size:.3f}, and is oversized in "
+            f"{r.oversized} of {r.designs} designs. Its power is {power}.{at_equal_size}"
         )
     return (
         f"The parallel bootstrap has a mean size of {own.size:.3f}, and is oversized in "
-        f"{own.oversized} of {own.designs} designs. Beside it:\n\n" + "\n".join(lines) + "\n\n"
-        f"The parallel bootstrap makes {own.draws_null / others[0].draws_null:.2f} times the draws "
-        f"of the other rules without a change, and {own.draws_change / others[0].draws_change:.2f} "
-        "times with one, since a smallest p-value of 0 needs no second set."
+        f"{own.oversized} of {own.designs} designs. The other rules compare with it as follows.\n\n"
+        + "\n".join(lines)
+        + f"\n\nThe parallel bootstrap makes {own.draws_null / others[0].draws_null:.2f} times the "
+        f"draws of the other rules without a change, and "
+        f"{own.draws_change / others[0].draws_change:.2f} times with one, since a smallest p-value "
+        "of 0 needs no second set."
     )
 
 
 def sensitivity_text(table: pd.DataFrame) -> str:
     """Give the range of size and power for each setting, and the values that spoil the level."""
     lines = []
-    for setting, name in (("s", "s"), ("nu", "ν"), ("bandwidth", "The bandwidth")):
+    for setting, name in (("s", "s"), ("nu", "ν"), ("bandwidth", "the bandwidth")):
         rows = table[table["setting"] == setting]
         quiet = rows[rows["alignment"] == "none"]
-        wrong = quiet[quiet["oversized"]]
-        fair = rows[(rows["alignment"] != "none") & ~rows["method"].isin(wrong["method"])]
-        powers = (
+        fair = rows["method"].isin(quiet["method"][~quiet["oversized"]])
+        shifted = rows[(rows["alignment"] != "none") & fair]
+        wrong = [f"{value:.3g}" for value in quiet["value"][quiet["oversized"]]]
+        level = f"oversized at {listing(wrong)}" if wrong else "never oversized"
+        powers = [
             f"{span(part['rate'])} for {ALIGNMENTS[str(alignment)]}"
-            for alignment, part in fair.groupby("alignment", sort=False)
-        )
-        values = listing(f"{value:.3g}" for value in wrong["value"])
-        level = f"oversized at {values}. Elsewhere its" if len(wrong) else "never oversized. Its"
-        lines.append(
-            f"- **{name}**: the size is {span(quiet['rate'], 3)}, and the test is {level} "
-            f"power is {listing(powers)}."
-        )
+            for alignment, part in shifted.groupby("alignment", sort=False)
+        ]
+        text = f"- As **{name}** varies, the size is {span(quiet['rate'], 3)}. The test is {level}."
+        if powers:
+            text += f" {'Elsewhere its' if wrong else 'Its'} power is {listing(powers)}."
+        lines.append(text)
     return "\n".join(lines)

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from compendium.figures.studies import legend, listing, look, span
+from compendium.figures.studies import legend, listing, look, ordered, span
 from matcp.simulation import ALIGNMENTS
 from matcp.simulation.summaries import Z95
 
@@ -11,7 +11,7 @@ from matcp.simulation.summaries import Z95
 def location_error(table: pd.DataFrame) -> Figure:
     """Draw the mean absolute error of the location against the magnitude of the change."""
     figure, groups = Figure(figsize=(8.2, 3.5)), table.groupby("alignment", sort=False)
-    panels = figure.subplots(1, len(groups), sharey=True)
+    panels = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
     for axes, (name, panel) in zip(panels, groups, strict=True):
         for method, rows in panel.groupby("method", sort=False):
             x, y, half = rows["magnitude"], rows["mean_error"], Z95 * rows["se"]
@@ -35,9 +35,10 @@ def segmentation(table: pd.DataFrame) -> Figure:
         "rand": "Adjusted Rand index",
     }
     panels, cases = figure.subplots(1, 3, sharey=True), table.drop_duplicates("case")
+    middle = (table["method"].nunique() - 1) / 2
     for axes, (score, label) in zip(panels, labels.items(), strict=True):
         for k, (method, rows) in enumerate(table.groupby("method", sort=False)):
-            y = pd.Index(cases["case"]).get_indexer(rows["case"]) + 0.17 * (k - 1.5)
+            y = pd.Index(cases["case"]).get_indexer(rows["case"]) + 0.2 * (k - middle)
             half, style = Z95 * rows[f"{score}_se"], look(str(method))
             axes.errorbar(rows[score], y, xerr=half, ls="", lw=0.8, label=method, **style)
         for between in range(1, len(cases)):
@@ -65,16 +66,17 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def location_text(table: pd.DataFrame) -> str:
-    """Say how M-adapt's error falls, and which method errs least for each alignment."""
-    own = table[table["method"] == "M-adapt"].groupby("alignment")["mean_error"]
+    """Say how the first method's error falls, and which method errs least for each alignment."""
+    first = ordered(table["method"])[0]
+    own = table[table["method"] == first].groupby("alignment")["mean_error"]
     means = table.pivot_table("mean_error", "alignment", "method", sort=False)
     best = (
-        f"{row.idxmin()} for {ALIGNMENTS[str(name)]} ({row.min():.1f} steps, against M-adapt's "
-        f"{row['M-adapt']:.1f})"
+        f"{row.idxmin()} for {ALIGNMENTS[str(name)]} ({row.min():.1f} steps, against {first}'s "
+        f"{row[first]:.1f})"
         for name, row in means.iterrows()
     )
     return (
-        f"M-adapt errs by {span(own.first(), 1)} steps on average at the smallest magnitudes, and "
+        f"{first} errs by {span(own.first(), 1)} steps on average at the smallest magnitudes, and "
         f"by {span(own.last(), 1)} at the largest. Averaged over the magnitudes, the smallest "
         f"error is that of {listing(best)}."
     )

@@ -1,41 +1,62 @@
 """Figures, tables and prose of the size study."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import scipy
 from matplotlib.figure import Figure
 
-from compendium.figures.studies import ORDER, listing, look
-from matcp.display.style import GREY
-from matcp.simulation.methods import ALPHA
-from matcp.simulation.size import LIMIT
-from matcp.simulation.summaries import UNLIKELY
+from compendium.figures.studies import RULE_LINE, legend, listing, ordered
+from matcp.display.style import BLACK, BLUE, GREY
+from matcp.simulation.agreement import LIMIT, SIGNIFICANT, measures
+from matcp.simulation.methods import ALPHA, MATRIX_TESTS
+from matcp.simulation.size import DESIGN_KEYS, INFERRED
 
 _LINES = (("rate", "ours", ".3f"), ("paper", "paper", ".3f"), ("z", "z", "+z.1f"))
 
 
 def differences(cells: pd.DataFrame) -> Figure:
-    """Draw our sizes with the paper's, and their standardised differences, a row for each test."""
-    figure = Figure(figsize=(8.2, 5.6))
-    left, right = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-    names = [name for name in ORDER if name in set(cells["method"])]
-    for place, name in enumerate(names):
-        rows = cells[cells["method"] == name]
-        y = place + np.linspace(-0.38, 0.38, len(rows))
-        left.plot(np.sqrt(rows["paper"]), y, "|", color="#999999", markersize=4)
-        left.plot(np.sqrt(rows["rate"]), y, ls="", **look(name))
-        right.plot(rows["z"], y, ls="", **look(name))
-        for axes in (left, right):
-            axes.axhline(place + 0.5, color="#DDDDDD", lw=0.6)
-    ticks = [0, 0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1]
-    left.set_xticks(np.sqrt(ticks), [f"{tick:g}" for tick in ticks])
-    left.axvline(np.sqrt(ALPHA), color=GREY, lw=0.6)
-    left.set_yticks(range(len(names)), names)
-    left.set(xlabel="Size (designs in the table's order, downward)", ylim=(len(names) - 0.5, -0.5))
-    right.axvspan(-LIMIT, LIMIT, color="#F0F0F0", zorder=0)
-    right.axvline(0, color=GREY, lw=0.6)
-    reach = max(LIMIT, cells["z"].abs().max()) + 0.7
-    right.set(xlabel="Standardised difference z", xlim=(-reach, reach))
+    """Draw our sizes with the paper's: a panel for each test, and a line in it for each design."""
+    designs = cells[DESIGN_KEYS].drop_duplicates().reset_index(drop=True)
+    cells = cells.merge(designs.reset_index(names="line"))
+    names = ordered(cells["method"])
+    columns = min(4, len(names))
+    rows = math.ceil(len(names) / columns)
+    figure = Figure(figsize=(8.2, 0.4 + rows * (0.9 + 0.17 * len(designs))))
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    blocks = designs.drop(columns="cov")
+    starts = np.flatnonzero((blocks != blocks.shift()).any(axis=1))
+    for axes, name in zip(panels, names, strict=False):
+        own = cells[cells["method"] == name]
+        axes.hlines(own["line"], own["lower"], own["upper"], color=BLUE, lw=0.9)
+        axes.plot(
+            own["rate"], own["line"], "o", color=BLUE, ms=3.5, label="ours, with 95% interval"
+        )
+        if own["paper"].notna().any():
+            axes.plot(own["paper"], own["line"], "x", color=BLACK, ms=4.5, label="the paper's")
+        for cell in own[own["z"].abs() > LIMIT].itertuples():
+            place = (max(cell.upper, cell.paper), cell.line)
+            text = f"z = {cell.z:+.1f}".replace("-", "−")
+            axes.annotate(text, place, (4, -2), textcoords="offset points", fontsize=7)
+        for start in starts[1:]:
+            axes.axhline(start - 0.5, **RULE_LINE)
+        axes.axvline(ALPHA, color=GREY, lw=0.6)
+        reach = max(0.125, 1.05 * own["upper"].max())
+        axes.set(title=name, xlabel="Size", xlim=(0, reach))
+    for axes in panels[len(names) :]:
+        axes.remove()
+    labels = [
+        f"φ = {d.phi:g}, N = {d.n}, {d.p1} × {d.p2}:  Cov {d.cov}"
+        if d.Index in starts
+        else f"Cov {d.cov}"
+        for d in designs.itertuples()
+    ]
+    panels[0].set_yticks(designs.index, labels)
+    panels[0].set_ylim(len(designs) - 0.5, -0.5)
+    for axes in figure.axes:
+        axes.tick_params(labelsize=8)
+    legend(figure)
     return figure
 
 
@@ -56,51 +77,107 @@ def wide(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def agreement(columns: pd.DataFrame) -> pd.DataFrame:
-    """Lay out `size.agreement` for reading."""
-    names = {
-        "within": "within 3 s.e.", "mean_rate": "mean size", "mean_paper": "paper's",
-        "scatter_pvalue": "p-value",
-    }  # fmt: skip
-    pvalues = [f"{p:.3f}" if p >= UNLIKELY else f"< {UNLIKELY}" for p in columns["scatter_pvalue"]]
-    return columns.assign(scatter_pvalue=pvalues).round({"lean": 1}).rename(columns=names)
+    """Lay out `agreement.columns` for reading, with each p-value in brackets after its measure."""
+
+    def with_pvalue(measure: str, pvalue: float) -> str:
+        return f"{measure} ({pvalue:.3f})" if pvalue >= 0.001 else f"{measure} (< 0.001)"
+
+    rows = [
+        {
+            "test": r.method,
+            "within 3 s.e.": f"{r.within} of {r.cells}",
+            "mean absolute difference": f"{r.mean_difference:.3f}",
+            "sum of z² (p)": with_pvalue(f"{r.sum_z2:.1f}", r.scatter_pvalue) if r.degrees else "",
+            "Stouffer's z (p)": with_pvalue(f"{r.stouffer_z:+z.1f}", r.sign_pvalue),
+            "correlation (p)": (
+                "none"
+                if np.isnan(r.correlation)
+                else with_pvalue(f"{r.correlation:.2f}", r.correlation_pvalue)
+            ),
+            "verdict": r.verdict,
+        }
+        for r in columns.itertuples()
+    ]
+    return pd.DataFrame(rows)
+
+
+def verdicts(columns: pd.DataFrame) -> pd.DataFrame:
+    """Lay out `agreement.columns` with the settings of each test that we inferred."""
+    return agreement(columns).assign(**{"we inferred": columns["method"].map(INFERRED)})
 
 
 def levels_text(levels: pd.DataFrame) -> str:
-    """Name the tests that are oversized somewhere, with and without dependence."""
+    """Name the tests that are oversized somewhere, for each AR(1) coefficient."""
     lines = []
     for phi, rows in levels.groupby("phi"):
         wrong = rows[rows["oversized"] > 0].itertuples()
-        names = listing(f"{r.method} ({r.oversized} of {r.designs} designs)" for r in wrong)
-        lines.append(f"- Oversized with φ = {phi:g}: {names}.")
+        names = [f"{r.method} ({r.oversized} of {r.designs} designs)" for r in wrong]
+        found = f"these tests are oversized: {listing(names)}" if names else "no test is oversized"
+        lines.append(f"- With φ = {phi:g}, {found}.")
     return "\n".join(lines)
 
 
+def matrix_text(cells: pd.DataFrame) -> str:
+    """Describe the cells of the paper's own three tests together."""
+    own = cells[cells["method"].isin(MATRIX_TESTS)].dropna(subset="paper")
+    if len(own) <= len(MATRIX_TESTS):
+        return ""
+    found = measures(own)
+    return (
+        f"Over the {found['cells']} cells of the matrix tests, the correlation of our sizes with "
+        f"the paper's is **{found['correlation']:.2f}**. They differ from the paper's by "
+        f"**{found['mean_difference']:.3f}** on average, against "
+        f"{found['constant_difference']:.3f} for the constant {ALPHA}. The sum of squared z is "
+        f"{found['sum_z2']:.1f}, where two runs of one implementation would give about "
+        f"{found['cells']}."
+    )
+
+
 def agreement_text(columns: pd.DataFrame) -> str:
-    """Sort the tests into those that match the paper's column, lean from it, or scatter."""
-    leans = columns["lean"].abs() > LIMIT
-    scatters = ~leans & (columns["scatter_pvalue"] < 10 * UNLIKELY)
+    """Sort the tests by their verdict, and say in which direction a test differs."""
+    differs = columns["verdict"] == "differs"
+    one_sided = columns["sign_pvalue"] < SIGNIFICANT
+    higher = columns["stouffer_z"] > 0
     groups = {
-        "Not told apart from the paper's column": ~leans & ~scatters,
-        "Reject more often than in the paper, across designs": leans & (columns["lean"] > 0),
-        "Reject less often than in the paper, across designs": leans & (columns["lean"] < 0),
-        "Differ by more than chance (p < 0.01), but in no one direction": scatters,
+        "Our sizes agree with the paper's for": columns["verdict"] == "agrees",
+        "Our sizes are higher than the paper's for": one_sided & higher,
+        "Our sizes are lower than the paper's for": one_sided & ~higher,
+        "Our sizes differ from the paper's, in both directions, for": differs & ~one_sided,
+        "This run shows neither agreement nor a difference for": (
+            columns["verdict"] == "not shown to agree"
+        ),
     }
     found = {text: columns["method"][mask] for text, mask in groups.items() if mask.any()}
-    return "\n".join(f"- {text}: **{listing(names)}**." for text, names in found.items())
+    return "\n".join(f"- {text} **{listing(names)}**." for text, names in found.items())
+
+
+def controls_text(controls: pd.DataFrame) -> str:
+    """Say which of the tests that are not M-adapt the verdict turns away."""
+    others = controls[controls["method"] != "M-adapt"]
+    passes = others["verdict"] == "agrees"
+    text = (
+        f'The verdict "agrees" is denied to {(~passes).sum()} of the {len(others)} substitutes: '
+        f"{listing(others['method'][~passes])}."
+    )
+    if passes.any():
+        text += (
+            f" It is granted to {passes.sum()}: {listing(others['method'][passes])}. A table of "
+            "sizes cannot tell M-adapt from a test whose size moves with the design in the same "
+            "way, so agreement here does not prove that the code is the authors' procedure."
+        )
+    return text
 
 
 def outliers_text(outliers: pd.DataFrame, cells: pd.DataFrame) -> str:
-    """Count the cells that disagree, and tell those of a leaning test from isolated ones."""
-    compared, leaning = cells["paper"].count(), (outliers["lean"] * np.sign(outliers["z"]) > LIMIT)
-    text = (
-        f"Cells more than three standard errors from the paper's: {len(outliers)} of {compared}, "
-        f"where chance alone would give about {compared * 2 * scipy.stats.norm.sf(LIMIT):.1f}."
+    """Count the cells that disagree with the paper, by test."""
+    compared = cells["paper"].count()
+    counts = outliers["method"].value_counts(sort=False)
+    whose = f" ({listing(f'{n} of {name}' for name, n in counts.items())})" if len(counts) else ""
+    return (
+        f"Of {compared} cells, {len(outliers)} lie more than three standard errors from the "
+        f"paper's{whose}. Chance alone would give about "
+        f"{compared * 2 * scipy.stats.norm.sf(LIMIT):.1f}."
     )
-    for mask, kind in ((leaning, "Part of a lean across designs"), (~leaning, "Isolated")):
-        counts = outliers["method"][mask].value_counts(sort=False)
-        if len(counts):
-            text += f" {kind}: {listing(f'{n} of {name}' for name, n in counts.items())}."
-    return text
 
 
 def variants(changes: pd.DataFrame) -> pd.DataFrame:
@@ -131,5 +208,5 @@ def variants_text(changes: pd.DataFrame) -> str:
                 f"and no variant closes the gap; the nearest, *{best.variant}*, leaves "
                 f"{rest.min():.3f}. The cause is unknown"
             )
-        lines.append(f"- **{method}**: in these designs our size is {gap}, {verdict}.")
+        lines.append(f"- In these designs our size of **{method}** is {gap}, {verdict}.")
     return "\n".join(lines)

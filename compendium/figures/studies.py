@@ -1,5 +1,6 @@
 """What the figures and notebooks of the simulation studies share."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,24 +12,71 @@ from matplotlib.figure import Figure
 
 from compendium.exhibits import Exhibits, say
 from matcp.display.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from matcp.simulation import Design
+from matcp.simulation.power import SCENARIOS
 from matcp.simulation.summaries import wilson
 
 PUBLISHED = Path("paper_figures")
 _LOOKS = {
-    "M-adapt": (VERMILION, "o"), "M-mode1": (BLUE, ">"), "M-mode2": (SKY, "^"),
-    "M-robust": (BLACK, "*"), "V-DC": (GREEN, "s"), "V-YC": (ORANGE, "D"), "V-LZZL": (PURPLE, "v"),
-    "V-DMS0": (GREY, "x"), "V-DMS05": (GREY, "+"),
-    "parallel": (VERMILION, "o"), "low-cost": (BLUE, "s"), "Bonferroni": (GREEN, "v"),
+    # Tests
+    "M-adapt": (VERMILION, "o"),
+    "M-mode1": (BLUE, ">"),
+    "M-mode2": (SKY, "^"),
+    "M-robust": (BLACK, "*"),
+    "V-DC": (GREEN, "s"),
+    "V-YC": (ORANGE, "D"),
+    "V-LZZL": (PURPLE, "v"),
+    "V-DMS0": (GREY, "x"),
+    "V-DMS05": (BLACK, "+"),
+    # Calibrations
+    "parallel": (VERMILION, "o"),
+    "low-cost": (BLUE, "s"),
+    "Bonferroni": (GREEN, "v"),
     "uncorrected": (GREY, "x"),
-    "none": (BLACK, "o"), "cell": (BLUE, "^"), "row": (VERMILION, "s"), "random40": (GREEN, "D"),
-}  # fmt: skip
+    # Alignments
+    "none": (BLACK, "o"),
+    "cell": (BLUE, "^"),
+    "row": (VERMILION, "s"),
+    "column": (SKY, "v"),
+    "all": (GREY, "o"),
+    "row10": (ORANGE, ">"),
+    "rows40": (ORANGE, "<"),
+    "cross40": (PURPLE, "+"),
+    "block36": (PURPLE, "s"),
+    "random10": (GREEN, "x"),
+    "random40": (GREEN, "D"),
+}
 ORDER = tuple(_LOOKS)
+RULE_LINE: dict[str, Any] = {"color": "#DDDDDD", "lw": 0.6, "zorder": 0}
 
 
 def look(name: str) -> dict[str, Any]:
     """Return the colour and marker that stand for a method, or an alignment, in every figure."""
-    colour, marker = _LOOKS[name]
+    colour, marker = _LOOKS.get(name, (BLACK, "p"))
     return {"color": colour, "marker": marker, "markersize": 6 if marker == "*" else 3.5}
+
+
+def ordered(names: Iterable[str]) -> list[str]:
+    """Return the distinct names in the paper's order, with any others last."""
+    distinct = list(dict.fromkeys(names))
+    return [name for name in ORDER if name in distinct] + [n for n in distinct if n not in ORDER]
+
+
+def scenario_text(name: str) -> str:
+    """Write a scenario's name, as `power.scenario` makes it, for a title."""
+    if name in SCENARIOS:
+        phi, n = SCENARIOS[name]
+        return f"({name}) φ = {phi:g}, N = {n}"
+    if parts := re.fullmatch(r"n(\d+)_(\d+)x(\d+)_phi(.+)_cov(\d)", name):
+        length, rows, columns, memory, cov = parts.groups()
+        return f"φ = {memory.replace('_', '.')}, N = {length}, {rows} × {columns}, Cov {cov}"
+    return name
+
+
+def noise_text(noise: Design) -> str:
+    """Write the parameters of a design's noise."""
+    rows, columns = noise.shape
+    return f"N = {noise.n}, {rows} × {columns} cells, φ = {noise.phi:g} and Cov {noise.cov}"
 
 
 def band(axes: Axes, x: pd.Series, rows: pd.DataFrame, name: str, **style: Any) -> None:
@@ -45,9 +93,12 @@ def dots(axes: Axes, x: Any, rows: pd.DataFrame, name: str) -> None:
 
 
 def legend(figure: Figure, columns: int = 5, **options: Any) -> None:
-    """Put the entries of the first panel below the figure."""
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, **options)
+    """Put the entries of the panels below the figure, each once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries = entries | dict(zip(labels, handles, strict=True)) | entries
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, **options)
 
 
 def runs_text(table: pd.DataFrame) -> str:
@@ -104,8 +155,8 @@ def against_published(
     covered = pooled["published"].between(pooled["lower"] - 1e-9, pooled["upper"] + 1e-9)
     say(
         f"**Against the published run.** Pooled by {' and '.join(by)}, {covered.sum()} of the "
-        f"{len(pooled)} intervals of this short run cover the value in `{path}`. Its replications "
-        "are the first ones of that run."
+        f"{len(pooled)} intervals of this short run cover the value in `{path}`. With the same "
+        "seed, its replications are the first ones of that run."
     )
     caption = f"{what}, pooled by {' and '.join(by)}: this run, with 95% intervals, against the "
     exhibits.figure(f"{name}_check", agreement, pooled, caption=caption + "published run.")

@@ -56,10 +56,13 @@ def panels(
             colour, marker = looks[line]
             marked |= len(curve) <= _FEW
             style = _DASHES[dashes.index(dash)] if joined else ""
-            ax.plot(
-                curve[x], curve[y], color=colour, linestyle=style, markersize=3,
-                marker=marker if marked else "",
-            )  # fmt: skip
+            places = curve[x]
+            if ticks and not joined:  # Side by side within each category.
+                places = places + 0.7 * ((lines.index(line) + 0.5) / len(lines) - 0.5)
+            if ticks and not joined and "lower" in curve:
+                ax.vlines(places, curve["lower"], curve["upper"], color=colour, linewidth=0.8)
+            symbol = marker if marked else ""
+            ax.plot(places, curve[y], color=colour, linestyle=style, markersize=3, marker=symbol)
             if "lower" in curve and joined:
                 lower = curve["lower"].clip(lower=ylim[0] if ylim else None)
                 ax.fill_between(
@@ -75,6 +78,8 @@ def panels(
         _scales(ax, log, ylim)
         if ticks:
             ax.set_xticks(range(len(ticks)), [t if isinstance(t, str) else f"{t:g}" for t in ticks])
+            for between in range(1, 0 if joined else len(ticks)):
+                ax.axvline(between - 0.5, color=GREY, linewidth=0.3)
         elif len(points := part[x].unique()) < _FEW:
             ax.set_xticks(points, [f"{point:g}" for point in points])
         elif "x" not in log:
@@ -94,6 +99,93 @@ def panels(
         wide = sum(len(key.get_label()) + 8 for key in keys) > 14 * size[0]
         figure.legend(handles=keys, loc="outside lower center", ncols=-(-len(keys) // (1 + wide)))
     return figure
+
+
+def pp_plots(curves: pd.DataFrame) -> Figure:
+    """Draw the rejection `rate` against the `level`, on square-root scales that open up the 5%.
+
+    The columns `noise` and `test` place a curve, and `n` colours it.
+    """
+    noises, tests, lengths = (list(curves[name].unique()) for name in ("noise", "test", "n"))
+    figure = Figure(figsize=(1.95 * len(tests), 0.9 + 1.9 * len(noises)))
+    axes = figure.subplots(len(noises), len(tests), sharex=True, sharey=True, squeeze=False)
+    for (noise, test), part in curves.groupby(["noise", "test"], sort=False):
+        ax = axes[noises.index(noise), tests.index(test)]
+        for k, n in enumerate(lengths):
+            curve = part[part["n"] == n]
+            style = {
+                "color": PALETTE[k],
+                "linestyle": ("-.", "--", "-")[k % 3],
+                "label": f"N = {n}",
+            }
+            ax.plot(curve["level"] ** 0.5, curve["rate"] ** 0.5, **style)
+        ax.plot([0, 1], [0, 1], label="uniform", **_GUIDE)
+        ax.plot([0, 0.05**0.5, 0.05**0.5], [0.05**0.5, 0.05**0.5, 0], color=GREY, linewidth=0.6)
+        ax.set(title=test if noise == noises[0] else "", aspect="equal", xlim=(0, 1), ylim=(0, 1))
+        ax.set(xlabel="Level α", ylabel=f"{noise}\nRejection rate")
+        ax.tick_params(labelsize=8)
+        ax.label_outer()
+    ticks = [0, 0.05, 0.2, 0.5, 1]
+    for axis in (axes[0, 0].xaxis, axes[0, 0].yaxis):
+        axis.set_ticks([tick**0.5 for tick in ticks], [f"{tick:g}" for tick in ticks])
+    handles, labels = axes[0, 0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=len(labels))
+    return figure
+
+
+def against_exact(table: pd.DataFrame) -> Figure:
+    """Draw `volatility.distances`: simulated distances as marks, and exact ones as lines."""
+    figure = Figure(figsize=(8.0, 3.3))
+    titles = {"shared": "One volatility for all coordinates", "own": "Each coordinate its own"}
+    floor = table["floor"].max()
+    for ax, (volatility, title) in zip(
+        figure.subplots(1, 2, sharey=True), titles.items(), strict=True
+    ):
+        for k, (n, curve) in enumerate(table[table["volatility"] == volatility].groupby("n")):
+            look: dict[str, Any] = {"color": PALETTE[k], "marker": _MARKERS[k], "markersize": 4}
+            ax.plot(curve["s"], curve["distance"], linestyle="", label=f"N = {n}", **look)
+            if volatility == "shared":
+                ax.plot(curve["s"], curve["exact"], color=PALETTE[k], linewidth=1)
+        ax.axhspan(0, floor, label="Monte Carlo floor", **_FLOOR)
+        _scales(ax, "xy", [min(floor, table["exact"].min()) / 1.5, 0.5])
+        ax.set_xticks(curve["s"], curve["s"].astype(str))
+        ax.set(title=title, xlabel="Coordinates in the ball, s")
+    figure.axes[0].set_ylabel("Kolmogorov distance")
+    figure.axes[0].plot([], [], color=GREY, linewidth=1, label="exact, by quadrature")
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=len(labels))
+    return figure
+
+
+def verdict_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Answer each `question` by its rule, and apply the same rule to a `control` that is wrong.
+
+    A row names its `measure`, gives the bound that it must be `above` or at most (`below`), and
+    has its value as `measured` and `control_measured`.
+    """
+
+    def answer(row: dict[str, Any], value: float) -> str:
+        if pd.isna(value):
+            return "not measured"
+        holds = value > row["above"] if "above" in row else round(value, 9) <= row["below"]
+        return "yes" if holds else "no"
+
+    def rule(row: dict[str, Any]) -> str:
+        bound = f"> {row['above']:.3g}" if "above" in row else f"≤ {row['below']:.3g}"
+        return f"{row['measure']} {bound}"
+
+    return pd.DataFrame(
+        {
+            "Question": row["question"],
+            "Rule": rule(row),
+            "Measured": row["measured"],
+            "Verdict": answer(row, row["measured"]),
+            "Control": row["control"],
+            "Its value": row["control_measured"],
+            "Its verdict": answer(row, row["control_measured"]),
+        }
+        for row in rows
+    )
 
 
 def _ticks(x: pd.Series, log: bool) -> list[Any]:

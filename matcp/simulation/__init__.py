@@ -8,6 +8,7 @@ if importlib.util.find_spec("joblib") is None:
     )
 
 from matcp.simulation.alignments import ALIGNMENTS, PAPER_ALIGNMENTS, alignment
+from matcp.simulation.choices import vary
 from matcp.simulation.designs import Design, Sample, Shift
 from matcp.simulation.replication import Method
 from matcp.simulation.runner import StudyWarning, run
@@ -24,4 +25,5 @@ __all__ = [
     "alignment",
     "rates",
     "run",
+    "vary",
 ]

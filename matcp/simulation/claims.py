@@ -14,9 +14,10 @@ import pandas as pd
 
 from matcp.simulation.methods import ALPHA, MATRIX_TESTS
 from matcp.simulation.power import HALF_POWER, SCENARIOS
+from matcp.simulation.summaries import TOLERATED, rate_variance
 
 CLOSE = 0.05  # Mean powers that differ by less are comparable.
-SIZE_SLACK = 0.02  # A size up to ALPHA plus this counts as calibrated.
+LARGEST_SIZE = round(TOLERATED * ALPHA, 9)  # Beyond it a test is oversized.
 ADAPT, MODE1, MODE2 = MATRIX_TESTS
 INDEPENDENT = ("V-YC", "V-LZZL", "V-DMS0", "V-DMS05")
 VECTOR, DIRECTED = ("V-DC", *INDEPENDENT), (MODE1, MODE2)
@@ -48,9 +49,11 @@ MISSING = Estimate(math.nan, math.nan)
 
 
 class Curves:
-    """Look up summaries of the table that `power.curves` returns."""
+    """Look up summaries of the table that `power.curves` or `equal_size.adjust` returns."""
 
     def __init__(self, table: pd.DataFrame) -> None:
+        if "variance" not in table:
+            table = table.assign(variance=rate_variance(table["rate"], table["reps"]), size_se=0.0)
         self._curves = dict(list(table.groupby(["method", "scenario", "alignment"])))
 
     def power(
@@ -59,15 +62,16 @@ class Curves:
         """Return the mean power at these magnitudes; by default at the curve's own, but for 0."""
         if (curve := self._curves.get((method, scenario, alignment))) is None:
             return MISSING
-        grid, rate, reps = (curve[name].to_numpy() for name in ("magnitude", "rate", "reps"))
+        grid = curve["magnitude"].to_numpy()
         at = at or grid[1:].tolist()
         weights = np.array([np.interp(at, grid, unit).mean() for unit in np.eye(len(grid))])
-        shrunk = (rate * reps + 1) / (reps + 2)  # A rate of 0 or 1 from few runs is not certain.
-        return Estimate(weights @ rate, weights**2 @ (shrunk * (1 - shrunk) / reps))
+        variance = weights**2 @ curve["variance"] + (weights @ curve["size_se"]) ** 2
+        return Estimate(weights @ curve["rate"], variance)
 
     def grid(self, scenario: str, alignment: str) -> list[float]:
         """Return the magnitudes above 0."""
-        return self._curves[ADAPT, scenario, alignment]["magnitude"].tolist()[1:]
+        curves = (c for key, c in self._curves.items() if key[1:] == (scenario, alignment))
+        return next((curve["magnitude"].tolist()[1:] for curve in curves), [])
 
     def size(self, method: str, scenario: str) -> Estimate:
         """Return the rejection rate when nothing changes."""
@@ -95,6 +99,8 @@ class Claim:
     cases: Sequence[Iterable[str]]  # Every combination is an argument list of `measure`.
     measure: Callable[..., Estimate]
     bound: float
+    inferred: str  # What the verdict rests on that the paper does not state.
+    fault: str  # The one of `faults.FAULTS` that the claim should not survive.
     above: bool = True
     most: bool = False
 
@@ -108,67 +114,189 @@ def claims(c: Curves) -> list[Claim]:
     def spread(s: str, a: str) -> Estimate:
         return abs(c.best(MATRIX_TESTS, s, a) - c.best(VECTOR, s, a))
 
+    def directed_gap(s: str, a: str) -> Estimate:
+        return c.power(ADAPT, s, a) - max(c.power(m, s, a) for m in DIRECTED)
+
+    def length_gap(m: str, s: str, a: str) -> Estimate:
+        shorter = {"i": "ii", "iii": "iv"}[s]
+        return abs(c.power(m, s, a) - c.power(m, shorter, a))
+
     return [
-        Claim("Tests for independent data reject too often under dependence",
-              "size", (INDEPENDENT, DEPENDENT), c.size, ALPHA + SIZE_SLACK),
-        Claim("Under dependence the matrix tests mostly match or beat V-DC",
-              "mean power less V-DC's", (MATRIX_TESTS, DEPENDENT, HALF_POWER),
-              lambda m, s, a: gap(m, "V-DC", s, a), -CLOSE, most=True),
-        Claim("They tend to detect moderate changes earlier than V-DC",
-              "power less V-DC's at the middle three magnitudes",
-              (MATRIX_TESTS, DEPENDENT, HALF_POWER),
-              lambda m, s, a: gap(m, "V-DC", s, a, c.grid(s, a)[1:-1]), 0, most=True),
-        Claim("Without dependence the tests for independent data are calibrated",
-              "size", (INDEPENDENT, ["iii"]), c.size, ALPHA + SIZE_SLACK, above=False),
-        Claim("Without dependence those tests have competitive power",
-              "mean power less M-adapt's", (INDEPENDENT, ["iii"], HALF_POWER),
-              lambda m, s, a: gap(m, ADAPT, s, a), -CLOSE, most=True),
-        Claim("Without dependence the matrix tests remain comparable with them",
-              "mean power less the best one's", (MATRIX_TESTS, ["iii"], HALF_POWER),
-              lambda m, s, a: c.lead(m, INDEPENDENT, s, a), -CLOSE, most=True),
-        Claim("For changes along rows M-mode1 always beats M-mode2",
-              "mean power of M-mode1 less M-mode2's", (SCENARIOS, ROWS),
-              lambda s, a: gap(MODE1, MODE2, s, a), 0),
-        Claim("M-adapt is typically close to the better directional test",
-              "mean power less the better one's", (SCENARIOS, SCATTERED),
-              lambda s, a: c.power(ADAPT, s, a) - max(c.power(m, s, a) for m in DIRECTED),
-              -CLOSE, most=True),
-        Claim("Matrix and vector tests differ less when the cells are random",
-              "gap between the best of each kind, aligned less random", (SCENARIOS, SCATTERED),
-              lambda s, a: spread(s, a) - spread(s, SCATTERED[a]), 0, most=True),
-        Claim("Both directional tests lose power when the cells are random",
-              "mean power, aligned less random, at equal magnitudes",
-              (DIRECTED, SCENARIOS, SCATTERED),
-              lambda m, s, a: c.power(m, s, a) - c.power(m, s, SCATTERED[a], c.grid(s, a)), 0),
-        Claim("M-adapt is competitive for every alignment and sparsity",
-              "mean power less the best other test's", (SCENARIOS, HALF_POWER),
-              lambda s, a: c.lead(ADAPT, (*DIRECTED, *VECTOR), s, a), -CLOSE),
-        Claim("Power is stable across lengths and locations",
-              "gap in mean power between N = 500 and 250, at equal signal to noise",
-              (MATRIX_TESTS, ("i", "iii"), HALF_POWER),
-              lambda m, s, a: abs(c.power(m, s, a) - c.power(m, {"i": "ii", "iii": "iv"}[s], a)),
-              CLOSE, above=False, most=True),
-        Claim("A directional test gains much when the change follows its direction",
-              "mean power of M-mode1 less the best vector test's", (SCENARIOS, ROWS),
-              lambda s, a: c.lead(MODE1, VECTOR, s, a), CLOSE, most=True),
-    ]  # fmt: skip
+        Claim(
+            text="Tests for independent data reject too often under dependence",
+            quantity="size",
+            cases=(INDEPENDENT, DEPENDENT),
+            measure=c.size,
+            bound=LARGEST_SIZE,
+            inferred="the rivals' settings",
+            fault="φ = 0 and 0.2 exchanged",
+        ),
+        Claim(
+            text="Under dependence the matrix tests mostly match or beat V-DC",
+            quantity="mean power less V-DC's",
+            cases=(MATRIX_TESTS, DEPENDENT, HALF_POWER),
+            measure=lambda m, s, a: gap(m, "V-DC", s, a),
+            bound=-CLOSE,
+            inferred="alignments, magnitudes, V-DC's tuning",
+            fault="matrix tests without power",
+            most=True,
+        ),
+        Claim(
+            text="They tend to detect moderate changes earlier than V-DC",
+            quantity="power less V-DC's at the middle three magnitudes",
+            cases=(MATRIX_TESTS, DEPENDENT, HALF_POWER),
+            measure=lambda m, s, a: gap(m, "V-DC", s, a, c.grid(s, a)[1:-1]),
+            bound=0,
+            inferred="alignments, magnitudes, V-DC's tuning",
+            fault="matrix tests without power",
+            most=True,
+        ),
+        Claim(
+            text="Without dependence the tests for independent data are calibrated",
+            quantity="size",
+            cases=(INDEPENDENT, ["iii"]),
+            measure=c.size,
+            bound=LARGEST_SIZE,
+            inferred="the rivals' settings",
+            fault="φ = 0 and 0.2 exchanged",
+            above=False,
+        ),
+        Claim(
+            text="Without dependence those tests have competitive power",
+            quantity="mean power less M-adapt's",
+            cases=(INDEPENDENT, ["iii"], HALF_POWER),
+            measure=lambda m, s, a: gap(m, ADAPT, s, a),
+            bound=-CLOSE,
+            inferred="alignments, magnitudes, the rivals' settings",
+            fault="vector tests without power",
+            most=True,
+        ),
+        Claim(
+            text="Without dependence the matrix tests remain comparable with them",
+            quantity="mean power less the best one's",
+            cases=(MATRIX_TESTS, ["iii"], HALF_POWER),
+            measure=lambda m, s, a: c.lead(m, INDEPENDENT, s, a),
+            bound=-CLOSE,
+            inferred="alignments, magnitudes, the rivals' settings",
+            fault="matrix tests without power",
+            most=True,
+        ),
+        Claim(
+            text="For changes along rows M-mode1 always beats M-mode2",
+            quantity="mean power of M-mode1 less M-mode2's",
+            cases=(SCENARIOS, ROWS),
+            measure=lambda s, a: gap(MODE1, MODE2, s, a),
+            bound=0,
+            inferred="alignments, magnitudes",
+            fault="rows and columns exchanged",
+        ),
+        Claim(
+            text="M-adapt is typically close to the better directional test",
+            quantity="mean power less the better one's",
+            cases=(SCENARIOS, SCATTERED),
+            measure=directed_gap,
+            bound=-CLOSE,
+            inferred="alignments, magnitudes",
+            fault="M-adapt without power",
+            most=True,
+        ),
+        Claim(
+            text="Matrix and vector tests differ less when the cells are random",
+            quantity="gap between the best of each kind, aligned less random",
+            cases=(SCENARIOS, SCATTERED),
+            measure=lambda s, a: spread(s, a) - spread(s, SCATTERED[a]),
+            bound=0,
+            inferred="alignments, magnitudes, the rivals' settings",
+            fault="aligned and random cells exchanged",
+            most=True,
+        ),
+        Claim(
+            text="Both directional tests lose power when the cells are random",
+            quantity="mean power, aligned less random, at equal magnitudes",
+            cases=(DIRECTED, SCENARIOS, SCATTERED),
+            measure=lambda m, s, a: c.power(m, s, a) - c.power(m, s, SCATTERED[a], c.grid(s, a)),
+            bound=0,
+            inferred="alignments, magnitudes",
+            fault="matrix tests without power",
+        ),
+        Claim(
+            text="M-adapt is competitive for every alignment and sparsity",
+            quantity="mean power less the best other test's",
+            cases=(SCENARIOS, HALF_POWER),
+            measure=lambda s, a: c.lead(ADAPT, (*DIRECTED, *VECTOR), s, a),
+            bound=-CLOSE,
+            inferred="alignments, magnitudes, the rivals' settings",
+            fault="M-adapt without power",
+        ),
+        Claim(
+            text="Power is stable across lengths and locations",
+            quantity="gap in mean power between N = 500 and 250",
+            cases=(MATRIX_TESTS, ("i", "iii"), HALF_POWER),
+            measure=length_gap,
+            bound=CLOSE,
+            inferred="alignments, magnitudes, that it means at equal signal to noise",
+            fault="early changes missed",
+            above=False,
+            most=True,
+        ),
+        Claim(
+            text="A directional test gains much when the change follows its direction",
+            quantity="mean power of M-mode1 less the best vector test's",
+            cases=(SCENARIOS, ROWS),
+            measure=lambda s, a: c.lead(MODE1, VECTOR, s, a),
+            bound=CLOSE,
+            inferred="alignments, magnitudes, the rivals' settings",
+            fault="rows and columns exchanged",
+            most=True,
+        ),
+    ]
 
 
 def check(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return a verdict for each claim, and every comparison behind the verdicts."""
+    """Return a verdict for each claim, and every comparison behind the verdicts.
+
+    Tests without power are all alike, so no claim is decided unless some curve rises by a half.
+    """
+    curves = table.groupby(["method", "scenario", "alignment"])["rate"]
+    informative = (curves.last() - curves.first()).max() >= 0.5
     verdicts, details = [], []
     for number, claim in enumerate(claims(Curves(table)), 1):
         rows = pd.DataFrame(_compare(claim))
+        if not informative:
+            rows["side"] = "open"
         counts = {side: int((rows["side"] == side).sum()) for side in ("for", "against", "open")}
         rule = f"{claim.quantity} {'>' if claim.above else '<'} {claim.bound:g}"
         verdicts.append(
-            {"claim": number, "text": claim.text}
-            | {"rule": f"{rule}, in {'most' if claim.most else 'all'} cases", **counts}
-            | {"lowest": rows["value"].min(), "highest": rows["value"].max()}
-            | {"verdict": verdict(*counts.values(), most=claim.most)}
+            {
+                "claim": number,
+                "text": claim.text,
+                "rule": f"{rule}, in {'most' if claim.most else 'all'} cases",
+                **counts,
+                "lowest": rows["value"].min(),
+                "highest": rows["value"].max(),
+                "verdict": verdict(*counts.values(), most=claim.most),
+                "inferred": claim.inferred,
+                "fault": claim.fault,
+            }
         )
         details.append(rows.assign(claim=number)[["claim", *rows]])
     return pd.DataFrame(verdicts), pd.concat(details, ignore_index=True)
+
+
+def with_equal_size(verdicts: pd.DataFrame, adjusted: pd.DataFrame) -> pd.DataFrame:
+    """Add each claim's verdict on the `adjusted` curves, unless the claim is about size itself."""
+    again, _ = check(adjusted)
+    again = again[~again["rule"].str.startswith("size")].set_index("claim")
+    again = again[["for", "against", "open", "verdict"]]
+    return verdicts.join(again.add_suffix("_equal_size"), on="claim")
+
+
+def mean_power(table: pd.DataFrame) -> pd.DataFrame:
+    """Return each curve's mean `power` over its magnitudes above 0, with its standard error."""
+    curves, keys = Curves(table), ["method", "scenario", "alignment", "oversized"]
+    means = table[keys].drop_duplicates().reset_index(drop=True)
+    found = [curves.power(r.method, r.scenario, r.alignment) for r in means.itertuples()]
+    return means.assign(power=[e.value for e in found], se=[e.variance**0.5 for e in found])
 
 
 def verdict(support: int, against: int, undecided: int, *, most: bool) -> str:
@@ -176,7 +304,7 @@ def verdict(support: int, against: int, undecided: int, *, most: bool) -> str:
     total = support + against + undecided
     if 2 * support > total and (most or support == total):
         return "holds"
-    if 2 * against >= total:
+    if 2 * against > total:
         return "does not hold"
     if support and against:
         return "holds in part"

@@ -12,6 +12,8 @@ from matcp.api import cusum_test, detect
 from matcp.patterns import PatternWarning
 from matcp.results import Segmentation
 from matcp.scaling import standardise
+from matcp.settings import choice
+from matcp.simulation.choices import listed
 from matcp.simulation.designs import Sample
 from matcp.simulation.replication import Method
 
@@ -94,10 +96,26 @@ METHODS = (
     PAPER,
     *(Method(name, rival_test, {"name": name}) for name in ("V-DC", "V-YC", "V-LZZL")),
     Method("V-DMS", dms_tests),
-    Method("M-robust", robust_test, tolerance=FEW_DRAWS),
 )
+"""The paper's eight tests."""
+ROBUST = Method("M-robust", robust_test, tolerance=FEW_DRAWS)
+"""Our extension, which a study runs only when it is named."""
 TESTS = {PAPER.name: MATRIX_TESTS, "V-DMS": ("V-DMS0", "V-DMS05")}
 """The methods that decide several tests at once."""
+
+
+def choose(
+    names: Any, usual: Sequence[Method] = METHODS, others: Sequence[Method] = (ROBUST,)
+) -> list[Method]:
+    """Return the methods that decide the named tests, or the `usual` ones if `names` is None.
+
+    A test brings those that are decided with it: "M-adapt" brings M-mode1 and M-mode2.
+    """
+    known: dict[str, Method] = {}
+    for method in (*others, *usual):
+        known |= dict.fromkeys((method.name, *TESTS.get(method.name, ())), method)
+    chosen = [known[choice("method", name, sorted(known))] for name in listed(names)]
+    return list({method.name: method for method in chosen or usual}.values())
 
 
 def by_test(results: pd.DataFrame, tests: Mapping[str, Sequence[str]] = TESTS) -> pd.DataFrame:

@@ -17,13 +17,17 @@ SEED = 1
 
 @dataclass(frozen=True)
 class Plan:
-    """Designs and methods, with the replications that each profile gives them."""
+    """Designs and methods, with the replications that each profile gives them.
+
+    The `optional` methods run only when they are named.
+    """
 
     name: str
     designs: Sequence[Design]
     methods: Sequence[Method]
     profiles: Mapping[str, runner.Reps]
     seed: int = SEED
+    optional: Sequence[Method] = ()
 
     def run(
         self,
@@ -37,8 +41,9 @@ class Plan:
     ) -> pd.DataFrame:
         """Run the named `methods` (by default all), holding the profile's counts within bounds."""
         counts = self.profiles[choice("profile", profile, tuple(self.profiles))]
-        known = {method.name: method for method in self.methods}
-        chosen = [known[choice("method", name, tuple(known))] for name in methods or known]
+        known = {method.name: method for method in (*self.methods, *self.optional)}
+        names = methods or [method.name for method in self.methods]
+        chosen = [known[choice("method", name, tuple(known))] for name in names]
 
         def reps(design: Design, method: Method) -> int:
             count = max(runner.count(counts, design, method), integer("at_least", at_least, 0))

@@ -2,16 +2,18 @@
 
 import numpy as np
 import pandas as pd
-import scipy
 
+from matcp.simulation.agreement import LIMIT as LIMIT
+from matcp.simulation.agreement import columns
 from matcp.simulation.designs import Design
-from matcp.simulation.methods import ALPHA, MATRIX_TESTS, METHODS, by_test
+from matcp.simulation.methods import ALPHA, MATRIX_TESTS, METHODS, PAPER, ROBUST, by_test
 from matcp.simulation.plan import Plan
 from matcp.simulation.summaries import oversized, rates, standardised_difference
 
 BLOCKS = ((0.0, 250, (5, 10)), (0.2, 250, (5, 10)), (0.2, 500, (5, 10)), (0.2, 750, (20, 20)))
 DESIGNS = [Design(n, shape, phi, cov) for phi, n, shape in BLOCKS for cov in (1, 2, 3, 4)]
-KEYS = ["method", "phi", "n", "p1", "p2", "cov"]
+DESIGN_KEYS = ["phi", "n", "p1", "p2", "cov"]
+KEYS = ["method", *DESIGN_KEYS]
 PAPER_REPS = 1000
 PAPER_TESTS = (*MATRIX_TESTS, "V-DC", "V-YC", "V-LZZL", "V-DMS0", "V-DMS05")
 PAPER_REJECTIONS = (  # Zhang and Chan's table: a row for each of DESIGNS, out of PAPER_REPS.
@@ -33,39 +35,73 @@ PAPER_REJECTIONS = (  # Zhang and Chan's table: a row for each of DESIGNS, out o
     (68, 60, 61, 21, 605, 535, 1000, 1000),
 )
 _QUICK = {"M-paper": 20, "V-DC": 2, "V-YC": 20, "V-LZZL": 4, "V-DMS": 20, "M-robust": 6}
+RUNS = {"quick": _QUICK, "paper": dict.fromkeys(_QUICK, PAPER_REPS)}
+PLAN = Plan("size", DESIGNS, METHODS, RUNS, optional=[ROBUST])
 
-PLAN = Plan("size", DESIGNS, METHODS, {"quick": _QUICK, "paper": PAPER_REPS})
-LIMIT = 3  # Standard errors of the difference beyond which a cell disagrees with the paper.
+INFERRED = {
+    **dict.fromkeys(MATRIX_TESTS, "nothing of the test"),
+    "V-DC": "weight, trim and level, by fit to this table",
+    "V-YC": "ν and B",
+    "V-LZZL": "ν, B and the number of CUSUMs",
+    "V-DMS0": "nothing of the test",
+    "V-DMS05": "ν",
+}
+"""The settings of each test that the paper leaves open."""
+
+IMPOSTORS = {
+    "uncorrected": "uncorrected smallest p-value",
+    "Bonferroni": "Bonferroni's correction",
+    "V-DC": "V-DC",
+    "M-mode1": "row norm alone",
+    "low-cost": "low-cost bootstrap",
+}
+"""Other tests, decided on the same data, that a faulty M-adapt could amount to."""
 
 
-def table(results: pd.DataFrame) -> pd.DataFrame:
-    """Return each test's size in each design, the `paper`'s, and their difference as `z`."""
-    reported = pd.DataFrame(np.divide(PAPER_REJECTIONS, PAPER_REPS), columns=PAPER_TESTS)
-    paper = reported.rename_axis(index="design", columns="method").stack().rename("paper")
-    cells = rates(by_test(results), [*KEYS, "design"], "value").join(paper, on=["design", "method"])
+def reported() -> pd.DataFrame:
+    """Return the paper's table, with a row for each test and design."""
+    designs = pd.DataFrame([design.describe() for design in DESIGNS])[DESIGN_KEYS]
+    sizes = pd.DataFrame(np.divide(PAPER_REJECTIONS, PAPER_REPS), columns=PAPER_TESTS)
+    return designs.join(sizes).melt(DESIGN_KEYS, var_name="method", value_name="paper")
+
+
+def compare(cells: pd.DataFrame) -> pd.DataFrame:
+    """Add the `paper`'s size to a table of rates, where it has one, and the difference as `z`."""
+    cells = cells.merge(reported(), on=KEYS, how="left")
     z = standardised_difference(cells["rate"], cells["reps"], cells["paper"], PAPER_REPS)
     return cells.assign(z=z, oversized=oversized(cells, ALPHA))
 
 
-def agreement(cells: pd.DataFrame) -> pd.DataFrame:
-    """Compare each test's whole column with the paper's.
+def table(results: pd.DataFrame) -> pd.DataFrame:
+    """Return each test's size in each design, the `paper`'s, and their difference as `z`."""
+    cells = compare(rates(by_test(results), [*KEYS, "design"], "value"))
+    first = results.drop_duplicates("design").set_index("design")
+    other = cells["design"].map((first["noise"] != "gaussian") | (first["factors"] > 0))
+    cells.loc[other, ["paper", "z"]] = np.nan  # The paper has no such noise.
+    return cells
 
-    `lean` is the sum of the z values over the root of their number, and `scatter_pvalue` tests the
-    sum of their squares. Cells where both rates are 0 or both are 1 tell nothing, and are left out.
-    """
-    rows = []
-    for method, column in cells.dropna(subset="paper").groupby("method", sort=False):
-        z = column["z"][~(column["rate"] + column["paper"]).isin([0, 2])]
-        rows.append(
-            {
-                "method": method, "cells": len(column),
-                "within": (column["z"].abs() <= LIMIT).sum(),
-                "mean_rate": column["rate"].mean(), "mean_paper": column["paper"].mean(),
-                "lean": z.sum() / np.sqrt(max(len(z), 1)),
-                "scatter_pvalue": scipy.stats.chi2.sf((z**2).sum(), len(z)),
-            }
-        )  # fmt: skip
-    return pd.DataFrame(rows)
+
+def controls(results: pd.DataFrame) -> pd.DataFrame:
+    """Judge M-adapt, the constant ALPHA and each of IMPOSTORS against the paper's M-adapt."""
+    decided = by_test(
+        results, {PAPER.name: [*MATRIX_TESTS, "uncorrected", "Bonferroni", "low-cost"]}
+    )
+    cells = rates(decided, KEYS, "value")
+    own = cells[cells["method"] == "M-adapt"]
+    candidates = {"M-adapt": own, f"constant {ALPHA}": own.assign(rate=ALPHA)}
+    for name, label in IMPOSTORS.items():
+        candidates[label] = cells[cells["method"] == name]
+    compared = [
+        compare(rows.assign(method="M-adapt")).assign(method=label)
+        for label, rows in candidates.items()
+    ]
+    return columns(pd.concat(compared, ignore_index=True))
+
+
+def agreement(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return `agreement.columns`, with Stouffer's z also under its earlier name, `lean`."""
+    judged = columns(cells)
+    return judged.assign(lean=judged["stouffer_z"])
 
 
 def levels(cells: pd.DataFrame) -> pd.DataFrame:

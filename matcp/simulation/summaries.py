@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 Z95 = 1.959964
-UNLIKELY = 0.001  # About three standard errors, on one side.
+TOLERATED = 1.4  # Times the level: 0.07 at level 0.05, three standard errors above it at 1000 runs.
 
 
 def rates(results: pd.DataFrame, by: list[str], column: str = "reject") -> pd.DataFrame:
@@ -30,11 +29,15 @@ def wilson(rate: Any, reps: Any, z: float = Z95) -> tuple[Any, Any]:
     return np.clip(lower, 0, rate), np.clip(upper, rate, 1)
 
 
+def rate_variance(rate: Any, reps: Any) -> Any:
+    """Return the variance of a rate. One success and one failure are added, so it is never 0."""
+    inner = (rate * reps + 1) / (reps + 2)
+    return inner * (1 - inner) / reps
+
+
 def oversized(table: pd.DataFrame, alpha: float) -> pd.Series:
-    """Mark the rows of `rates` that a test of level `alpha` reaches with a chance under 0.001."""
-    rejections = (table["rate"] * table["reps"]).round()
-    chance = scipy.stats.binom.sf(rejections - 1, table["reps"], alpha)
-    return pd.Series(chance < UNLIKELY, table.index)
+    """Mark the rows whose `rate` exceeds TOLERATED times the level, whatever the number of runs."""
+    return table["rate"].round(9) > round(TOLERATED * alpha, 9)
 
 
 def pooled_variance(rate: Any, reps: Any, other: Any, other_reps: Any) -> Any:

@@ -32,7 +32,14 @@ METHODS = [
     for name, variants in VARIANTS.items()
     for label, options in variants.items()
 ]
-PLAN = Plan("variants", DESIGNS, METHODS, {"quick": 2, "paper": 400})
+RUNS = {"quick": 2, "paper": 400}
+PLAN = Plan("variants", DESIGNS, METHODS, RUNS)
+
+
+def shared(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return the cells of a size table that have the designs and the tests of this study."""
+    designs = pd.DataFrame([design.describe() for design in DESIGNS])[size.DESIGN_KEYS]
+    return cells[cells["method"].isin(list(VARIANTS))].merge(designs)
 
 
 def table(results: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
@@ -40,7 +47,7 @@ def table(results: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
 
     `needed` is the paper's size less ours in `cells`, the size table, over the same designs.
     """
-    block = cells[cells["design"].isin([size.DESIGNS.index(design) for design in DESIGNS])]
+    block = shared(cells)
     rows = []
     for name, variants in VARIANTS.items():
         runs = results.pivot(index=["design", "rep"], columns="method", values=name)

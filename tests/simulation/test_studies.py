@@ -1,5 +1,6 @@
 import itertools
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,17 @@ import matcp
 from compendium.figures.power import oversized_text
 from compendium.figures.studies import pool
 from matcp import competitors
-from matcp.simulation import Design, Shift, calibration, claims, estimation, methods, power, size
+from matcp.simulation import (
+    Design,
+    Shift,
+    calibration,
+    claims,
+    estimation,
+    faults,
+    methods,
+    power,
+    size,
+)
 from matcp.simulation.__main__ import main
 from matcp.simulation.metrics import adjusted_rand, hausdorff
 from matcp.simulation.runner import count
@@ -34,9 +45,12 @@ def test_summaries_agree_with_scipy():
     chi2 = scipy.stats.chi2_contingency([[30, 470], [41, 959]], correction=False).statistic
     assert standardised_difference(0.06, 500, 0.041, 1000) == pytest.approx(chi2**0.5)
     assert standardised_difference(1.0, 10, 1.0, 1000) == 0
-    limit = scipy.stats.binom.isf(0.001, 1000, 0.05)
-    table = pd.DataFrame({"rate": [limit / 1000, (limit + 1) / 1000], "reps": 1000})
-    assert oversized(table, 0.05).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("reps", [100, 200, 1000, 100_000])
+def test_oversized_does_not_depend_on_the_number_of_runs(reps):
+    table = pd.DataFrame({"rate": [0.06, 0.07, 0.075, 0.08], "reps": reps})
+    assert oversized(table, 0.05).tolist() == [False, False, True, True]
 
 
 @pytest.mark.parametrize("found", [[], [10], [10, 22], [3, 11, 12, 29]])
@@ -138,6 +152,31 @@ def test_verdicts_follow_planted_curves(reps, advantage, expected):
     verdicts, cases = claims.check(planted_curves(reps, advantage))
     assert verdicts.set_index("claim")["verdict"][list(expected)].to_dict() == expected
     np.testing.assert_allclose(cases[cases["claim"] == 7]["value"], advantage)
+
+
+def test_a_tie_does_not_refute_a_claim():
+    assert claims.verdict(12, 12, 0, most=True) == "holds in part"
+    assert claims.verdict(11, 13, 0, most=True) == "does not hold"
+
+
+def test_tests_without_power_support_no_claim():
+    verdicts, _ = claims.check(planted_curves(5000, 0).assign(rate=0.05, oversized=False))
+    assert set(verdicts["verdict"]) == {"undecided"}
+
+
+def test_no_claim_survives_its_fault_on_the_published_curves():
+    spoilt = faults.verdicts(pd.read_csv(Path(__file__).parents[2] / "paper_figures/power.csv"))
+    assert spoilt["claim"].tolist() == list(range(1, 14))
+    assert set(spoilt["verdict"]) <= {"does not hold", "undecided"} and not spoilt["for"].max() > 1
+
+
+def test_our_extension_runs_only_when_it_is_named():
+    for plan in (size.PLAN, power.PLAN, estimation.ONE, estimation.SEVERAL):
+        assert "M-robust" not in [method.name for method in plan.methods]
+        assert "M-robust" in [method.name for method in plan.optional]
+    assert methods.choose(None) == list(methods.METHODS)
+    chosen = methods.choose("M-mode2, M-adapt V-DMS05,M-robust")
+    assert [method.name for method in chosen] == ["M-paper", "V-DMS", "M-robust"]
 
 
 def test_half_power_is_interpolated():

@@ -6,7 +6,7 @@ import pytest
 import scipy
 
 import matcp
-from compendium.figures.theory import panels
+from compendium.figures.theory import panels, verdict_table
 from matcp.bootstrap import multipliers
 from matcp.simulation import Design, StudyWarning
 from matcp.simulation.theory import bootstrap, power, sets, size, tables
@@ -121,3 +121,11 @@ def test_panels_keep_a_zero_on_a_logarithmic_axis():
     first, second = panels(frame, x="x", y="y", xlabel="x", ylabel="y").axes
     assert [label.get_text() for label in first.get_xticklabels()] == ["0", "8"]
     assert [list(ax.lines[0].get_ydata()) for ax in (first, second)] == [[2, 1], [3, 4]]
+
+
+def test_a_verdict_applies_one_rule_to_the_result_and_to_its_control():
+    row = {"question": "?", "measure": "gap", "measured": 2, "control": "c", "control_measured": 0}
+    rules = [{"above": 1}, {"below": 1}, {"above": 1, "measured": np.nan}]
+    table = verdict_table([row | rule for rule in rules])
+    assert table["Verdict"].tolist() == ["yes", "no", "not measured"]
+    assert table["Its verdict"].tolist() == ["no", "yes", "no"]

@@ -9,6 +9,7 @@ import pandas as pd
 import scipy
 
 from matcp.bootstrap.multipliers import andrews_bandwidth, qs_kernel
+from matcp.settings import integer
 from matcp.simulation.designs import Design, Sample
 from matcp.simulation.replication import Method
 from matcp.simulation.theory import sets, sums
@@ -70,6 +71,7 @@ def errors(
     `distance` has the 95% interval `lower` to `upper`. `delta` is the largest error in the long-run
     covariance, and `bias` the mean error on its diagonal.
     """
+    integer("reps", reps, 2)  # One data set gives no interval.
     designs = [Design(n, SHAPE, phi, cov=4) for n in lengths]
     methods = [
         Method(str(b), _errors, {"phi": phi, "bandwidth": b}, tolerance=5 / DRAWS)

@@ -92,6 +92,16 @@ def distances(
     return table.assign(lower=lower, upper=upper, floor=floor, draws=reps * DRAWS)
 
 
+def running_maximum(found: pd.DataFrame) -> pd.DataFrame:
+    """Return, for each design of `distances` and each s, the largest distance at that s or below.
+
+    It is taken over all families, and is a lower bound on the supremum in Theorem 1.
+    """
+    design = ["noise", "n", "p", "phi", "correlation"]
+    worst = found.groupby([*design, "s"])["distance"].max()
+    return worst.groupby(design).cummax().reset_index()
+
+
 def exact_distance(n: int, p: int, *, one_sided: bool = False) -> float:
     """Return the distance at s = 1 for independent exponential noise, whose sum is gamma."""
     t = np.linspace(-6 * one_sided, 8, 14_001)

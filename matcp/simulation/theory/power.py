@@ -61,6 +61,9 @@ class Ladder:
         return {"alignment": self.alignment, "n": self.n, "u": self.u, "p1": p1, "p2": p2}
 
 
+PowerCurve = Ladder  # Its replications are filed under the name of the class, which so must stay.
+
+
 def _climb(series: list[np.ndarray], rng: np.random.Generator, **options: Any) -> dict[str, float]:
     found = [five_tests(x, rng, nu=len(x) // 10, n_boot=N_BOOT, **options) for x in series]
     return {f"{test}{i}": p[test] for i, p in enumerate(found) for test in TESTS}
