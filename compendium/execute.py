@@ -134,7 +134,13 @@ def execute(source: Path, profile: str, output_dir: Path, given: Mapping[str, st
     started, name = time.time(), source.stem
     original = nbformat.read(source, as_version=4)
     texts = {"profile": profile, "output_dir": output_dir.as_posix(), **given}
-    parameters = resolve(texts, defaults(original))
+    known = defaults(original)
+    if not {"profile", "output_dir"} <= set(known):
+        raise ValueError(
+            'Every notebook takes two parameters. Put profile = "quick" and '
+            'output_dir = "build/quick" in the cell that is tagged `parameters`.'
+        )
+    parameters = resolve(texts, known)
     folder, figures = output_dir / "notebooks", output_dir / "paper_figures"
     if folder.resolve() in (source.parent.resolve(), Path("notebooks").resolve()):
         raise ValueError(

@@ -7,17 +7,20 @@ import shutil
 import subprocess
 import sys
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 from checkouts import ROOT, Checkout
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 import matcp
+from compendium.execute import execute
 
 
-def blocks(heading):
+def blocks(heading, name="architecture"):
     """Return the language and the text of each block of code under a heading."""
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
     section = re.search(rf"(?ms)^### {heading}\n(.*?)(?=^##|\Z)", page)[1]
     return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", section)
 
@@ -101,6 +104,33 @@ def test_a_rival(tmp_path):
     reader = Reader(tmp_path, "matcp", "tests")
     assert re.search(r"\b[1-9]\d* passed", reader.follow("A rival"))
     assert float(reader.python("-c", STUDY)) == 3
+
+
+@pytest.mark.slow
+def test_a_study(tmp_path):
+    title, parameters, study, exhibits, command = (
+        text for _, text in blocks("A study with its own notebook", "studies")
+    )
+    cells = [
+        new_markdown_cell(title),
+        new_code_cell(parameters, metadata={"tags": ["parameters"]}),
+        new_code_cell(study),
+        new_code_cell(exhibits),
+    ]
+    reader = Reader(tmp_path)
+    reader.write("notebooks/20_persistence.ipynb", nbformat.writes(new_notebook(cells=cells)))
+    reader.make(*shlex.split(command)[1:], "JOBS=1")
+    figures = reader.root / "build/20_persistence/paper_figures"
+    table = pd.read_csv(figures / "persistence.csv")
+    assert table[["n", "phi", "reps"]].to_numpy().tolist() == [[60, p, 20] for p in (0, 0.4, 0.8)]
+    assert (figures / "persistence_curve.pdf").exists()
+
+
+def test_a_notebook_without_the_required_parameters_is_told_to_add_them(tmp_path):
+    cell = new_code_cell("n = 100", metadata={"tags": ["parameters"]})
+    nbformat.write(new_notebook(cells=[cell]), tmp_path / "mine.ipynb")
+    with pytest.raises(ValueError, match='Put profile = "quick" and output_dir'):
+        execute(tmp_path / "mine.ipynb", "quick", tmp_path / "out", {})
 
 
 @pytest.mark.slow

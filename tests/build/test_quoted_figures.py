@@ -1,0 +1,214 @@
+"""The figures that the documents quote are those of the published CSV files.
+
+To hold another passage to its file, add a function that writes it, under `@quoted(document)`.
+"""
+
+import pandas as pd
+import pytest
+from checkouts import ROOT
+
+QUOTES = []
+
+
+def quoted(document):
+    """Require the text that a function returns to appear in `document`, however it is wrapped."""
+
+    def register(write):
+        QUOTES.append(pytest.param(document, write, id=write.__name__))
+        return write
+
+    return register
+
+
+def read(name):
+    return pd.read_csv(ROOT / "paper_figures" / f"{name}.csv")
+
+
+def listing(names):
+    *most, last = names
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def table(header, rows):
+    lines = [f"| {' | '.join(map(str, cells))} |" for cells in (header, *rows)]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+def tally(verdicts):
+    counts = verdicts.value_counts()
+    assert set(counts.index) == {"holds", "holds in part", "undecided"}
+    verb = "is" if counts["undecided"] == 1 else "are"
+    return (
+        f"{counts['holds']} hold, {counts['holds in part']} hold in part and "
+        f"{counts['undecided']} {verb} undecided"
+    )
+
+
+@quoted("README.md")
+def size_headline():
+    cells = read("size").query("method.str.startswith('M-')")
+    differs = read("size_agreement").set_index("method")["verdict"] != "agrees"
+    assert differs.index[differs].tolist() == ["V-DC", "V-YC", "V-LZZL"]
+    return (
+        f"| Its own three tests agree with ours: over {len(cells)} cells the correlation is "
+        f"{cells['rate'].corr(cells['paper']):.2f} and the mean difference "
+        f"{(cells['rate'] - cells['paper']).abs().mean():.3f}, against "
+        f"{(0.05 - cells['paper']).abs().mean():.3f} for a constant 0.05. Three of the five rivals "
+        "differ; we had to infer their settings |"
+    )
+
+
+@quoted("README.md")
+def power_headline():
+    claims = read("power_claims")
+    equal = claims["verdict_equal_size"].dropna()
+    return (
+        f"| The paper's {len(claims)} claims about power | By our rules, on patterns and "
+        f"magnitudes that we inferred, {tally(claims['verdict'])}. Of the {len(equal)} that "
+        f"compare power, at equal size {tally(equal)} |"
+    )
+
+
+@quoted("docs/reproduction.md")
+def size_verdicts():
+    names = read("size_agreement").groupby("verdict")["method"].agg(listing)
+    return f"| Agrees for {names['agrees']}. Differs for {names['differs']}, whose settings"
+
+
+@quoted("docs/reproduction.md")
+def size_table():
+    controls = read("size_controls")
+    shown = controls["method"].str.contains("constant|uncorrected|Bonferroni|row norm")
+    rows = [
+        (
+            r.method,
+            f"{r.mean_rate:.3f}",
+            f"{r.mean_paper:.3f}",
+            f"{r.mean_difference:.3f}",
+            f"{r.sum_z2:.1f} ({r.degrees})",
+            "none" if pd.isna(r.correlation) else f"{r.correlation:.2f}",
+            r.verdict,
+        )
+        for r in pd.concat([read("size_agreement"), controls[shown]]).itertuples()
+    ]
+    measures = ["Mean absolute difference", "Sum of z² (expected)", "Correlation"]
+    return table(["Test", "Mean size", "The paper's", *measures, "Verdict"], rows)
+
+
+@quoted("docs/reproduction.md")
+def claims_table():
+    def counted(claim, suffix):
+        if pd.isna(claim[f"verdict{suffix}"]):
+            return "about size"
+        counts = (f"{claim[side + suffix]:.0f}" for side in ("for", "against", "open"))
+        return f"{claim[f'verdict{suffix}']} ({', '.join(counts)})"
+
+    rows = [
+        (f"{claim['claim']}. {claim['text']}", counted(claim, ""), counted(claim, "_equal_size"))
+        for _, claim in read("power_claims").iterrows()
+    ]
+    return table(["Claim, in our words", "At the nominal level", "At equal size"], rows)
+
+
+@quoted("docs/reproduction.md")
+def power_remarks():
+    cases = read("power_claim_cases").query("claim == 5")
+    assert cases["side"].value_counts().to_dict() == {"for": 12, "against": 12}
+    assert cases.query("side == 'against'")["case"].str.contains("row10|rows40|cross40").all()
+    assert set(read("power_claim_controls")["verdict"]) <= {"does not hold", "undecided"}
+    gaps = read("power_gaps").query("method == 'V-DC'")
+    return (
+        "Claim 5 is a tie at the nominal level, and all its cases against are changes along rows "
+        f"and columns. M-adapt's mean power exceeds V-DC's by {gaps['nominal'].mean():.2f} at the "
+        f"nominal level and by {gaps['equal_size'].mean():.2f} at equal size"
+    )
+
+
+@quoted("docs/reproduction.md")
+def calibration():
+    rules = read("calibration").set_index("method")
+    both = {name: f"{r['size']:.3f} and {r['power']:.2f}" for name, r in rules.iterrows()}
+    equal = rules["equal_size"]
+    assert equal["Bonferroni"] == equal["uncorrected"]
+    return (
+        f"the low-cost bootstrap has size {both['low-cost'].replace('and', 'and power')}, and the "
+        f"parallel one {both['parallel']}. Bonferroni's rule has {both['Bonferroni']}, and the "
+        f"uncorrected minimum {both['uncorrected']}; at equal size both have power "
+        f"{equal['Bonferroni']:.2f}, against {equal['parallel']:.2f} for the parallel bootstrap."
+    )
+
+
+@quoted("docs/studies.md")
+def adjustment():
+    errors = read("power_adjustment")
+    return (
+        f"at levels from {errors['level'].min()} to {errors['level'].max()}, its mean error is at "
+        f"most {errors['adjusted'].max():.3f}, against {errors['unadjusted'].max():.3f} with no"
+    )
+
+
+@quoted("docs/theory.md")
+def when_s_hurts():
+    balls = read("theory_gaussian_volatility").query("n == 25")
+    exact = balls.query("volatility == 'shared'").set_index("s")["exact"]
+    assert balls.query("volatility == 'own'")["distance"].max() < 0.01
+    return f"grows from {exact[1]:.4f} at s = 1 to {exact[200]:.4f} at s = 200, for N = 25."
+
+
+@quoted("docs/theory.md")
+def when_s_helps():
+    top = read("theory_gaussian_by_s").query("noise == 'exponential' and family == 'top'")
+    first, last = top.iloc[0], top.iloc[-1]
+    return (
+        f"falls from {first.distance:.3f} at s = {first.s} to {last.distance:.3f} at s = {last.s}. "
+        "The worst error cannot fall: our running maximum over all families goes from "
+        f"{first.guide:.3f} to {last.guide:.3f}."
+    )
+
+
+@quoted("docs/theory.md")
+def rows_and_columns():
+    ideal = read("theory_gaussian_rows").query("n == 25").set_index("s")["size"]
+    real = read("theory_gaussian_tests").query("volatility == 'shared'").set_index("test")["rate"]
+    return (
+        f"from {ideal[1]:.3f} for single cells to {ideal[200]:.3f} for one long row. The published "
+        "tests err the other way: for N = 200 and 4 x 50 such cells, the row test has size "
+        f"{real['row']:.3f} and the column test {real['column']:.3f}."
+    )
+
+
+@quoted("docs/theory.md")
+def bootstrap():
+    top = read("theory_bootstrap_by_delta").query("phi == 0.5 and s == 8")
+    error = top.set_index(["rule", "n"])["distance"]
+    return (
+        f"falls from {error['auto', 100]:.2f} at N = 100 to {error['auto', 6400]:.2f} at N = 6400. "
+        f"With independent multipliers it is {error['0', 100]:.2f} and {error['0', 6400]:.2f}."
+    )
+
+
+@quoted("docs/theory.md")
+def uniformity():
+    own = read("theory_size_by_n").query("phi == 0.2 and test == 'adaptive'").set_index("n")
+    return (
+        f"is {own['distance'][50]:.2f} from uniform at N = 50 and {own['distance'][800]:.2f} at "
+        f"N = 800, where its size is {own['size'][800]:.3f}"
+    )
+
+
+@quoted("docs/theory.md")
+def predicted_shift():
+    ratio = read("theory_power").query("test == 'adaptive'")["constant"]
+    longer, earlier, larger = read("theory_power_verdicts")["Measured"][:3]
+    return (
+        f"is {ratio.min():.2f} to {ratio.max():.2f} times the predicted one. The prediction misses "
+        f"the effect of an early change by a median factor of {earlier:.2f}, that of a longer "
+        f"series by {longer:.2f}, and that of a larger matrix by {larger:.2f}."
+    )
+
+
+@pytest.mark.parametrize(("document", "write"), QUOTES)
+def test_the_document_quotes_its_file(document, write):
+    text, passage = (ROOT / document).read_text(encoding="utf-8"), write()
+    found = " ".join(passage.split()) in " ".join(text.split())
+    assert found, f"{document} should say:\n{passage}"
