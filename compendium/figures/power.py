@@ -154,7 +154,7 @@ def gaps(table: pd.DataFrame, adjusted: pd.DataFrame) -> pd.DataFrame:
         others = [name for name in ordered(wide) if name != ADAPT]
         return wide[others].rsub(wide.get(ADAPT, np.nan), axis=0).stack().dropna()
 
-    both = pd.DataFrame({"equal_size": lead(adjusted)}).assign(nominal=lead(table))
+    both = lead(adjusted).to_frame("equal_size").join(lead(table).rename("nominal"), how="inner")
     return (
         both.groupby(["scenario", "method"], sort=False)
         .agg(
@@ -176,7 +176,7 @@ def gaps_text(gaps: pd.DataFrame) -> str:
         f"{rows['lowest'].min():+z.2f} to {rows['highest'].max():+z.2f}."
         for method, rows in gaps.groupby("method", sort=False)
     ]
-    return "\n".join(lines)
+    return "\n".join(lines) or "M-adapt and another test were not both adjusted in any scenario."
 
 
 def runs_note(table: pd.DataFrame) -> str:
@@ -214,7 +214,8 @@ def oversized_text(table: pd.DataFrame) -> str:
     """Give the sizes of the oversized tests, since the mark does not tell slight from gross."""
     null = table[(table["step"] == 0) & table["oversized"]].drop_duplicates(["scenario", "method"])
     lines = [
-        f"- Scenario ({name}): {listing(f'{r.method} {r.rate:.3f}' for r in rows.itertuples())}."
+        f"- Scenario {scenario_text(str(name))}: "
+        f"{listing(f'{r.method} {r.rate:.3f}' for r in rows.itertuples())}."
         for name, rows in null.sort_values(["scenario", "rate"]).groupby("scenario")
     ]
     opening = "These tests are oversized, with their rejection rates at a = 0:\n\n"

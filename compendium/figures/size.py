@@ -153,7 +153,9 @@ def agreement_text(columns: pd.DataFrame) -> str:
 
 def controls_text(controls: pd.DataFrame) -> str:
     """Say which of the tests that are not M-adapt the verdict turns away."""
-    others = controls[controls["method"] != "M-adapt"]
+    own, others = controls.iloc[0], controls.iloc[1:]
+    if own["verdict"] != "agrees":
+        return "In this run M-adapt itself is not found to agree, so the comparison shows little."
     passes = others["verdict"] == "agrees"
     text = (
         f'The verdict "agrees" is denied to {(~passes).sum()} of the {len(others)} substitutes: '

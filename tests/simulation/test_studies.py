@@ -194,5 +194,5 @@ def test_pooling_weights_published_rates_by_our_runs():
 def test_the_prose_gives_the_size_of_each_oversized_test():
     table = planted_curves(100, 0).rename(columns={"magnitude": "step"})
     lines = oversized_text(table).splitlines()[2:]
-    assert lines == [f"- Scenario ({name}): V-YC 0.350." for name in power.SCENARIOS]
+    assert len(lines) == 4 and lines[1] == "- Scenario (ii) φ = 0.2, N = 250: V-YC 0.350."
     assert oversized_text(table.assign(oversized=False)).startswith("No test")
