@@ -39,12 +39,12 @@ RUNS = {"quick": _QUICK, "paper": dict.fromkeys(_QUICK, PAPER_REPS)}
 PLAN = Plan("size", DESIGNS, METHODS, RUNS, optional=[ROBUST])
 
 INFERRED = {
-    **dict.fromkeys(MATRIX_TESTS, "nothing of the test"),
+    **dict.fromkeys(MATRIX_TESTS, "details of the rescaling and the bootstrap"),
     "V-DC": "weight, trim and level, by fit to this table",
     "V-YC": "ν and B",
     "V-LZZL": "ν, B and the number of CUSUMs",
-    "V-DMS0": "nothing of the test",
-    "V-DMS05": "ν",
+    "V-DMS0": "that it is the R package's version",
+    "V-DMS05": "the same, and ν",
 }
 """The settings of each test that the paper leaves open."""
 
