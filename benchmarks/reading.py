@@ -1,10 +1,11 @@
-"""Time `matcp.read` against `pandas.read_csv` on a long CSV of 5 million rows."""
+"""Time `matcp.read` against `pandas.read_csv` on long and on very wide CSV files."""
 
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import pyarrow.csv
 import matcp
 
 SHAPE = (2000, 50, 50)
+WIDTHS = (25_000, 100_000)  # Of a table with 40 rows.
 REPEATS = 3
 
 
@@ -30,6 +32,14 @@ def write(path: Path, values: np.ndarray, shuffle: bool) -> None:
     pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
 
 
+def write_wide(path: Path, values: np.ndarray) -> None:
+    """Write `values` as a date and a column for each series."""
+    lines = [",".join(["date", *(f"s{j}" for j in range(values.shape[1]))])]
+    for day, row in zip(pd.date_range("2015-01-01", periods=len(values)), values, strict=True):
+        lines.append(",".join([str(day.date()), *map(str, row)]))
+    path.write_text("\n".join(lines) + "\n")
+
+
 def seconds(*jobs: Callable[[], object]) -> np.ndarray:
     """Return the least CPU time of each job, the jobs taking turns."""
     times = np.empty((REPEATS, len(jobs)))
@@ -38,6 +48,13 @@ def seconds(*jobs: Callable[[], object]) -> np.ndarray:
         jobs[i]()
         times[repeat, i] = time.process_time() - start
     return times.min(axis=0)
+
+
+def compare(name: str, path: Path, values: np.ndarray, options: dict[str, Any]) -> None:
+    """Check that the file gives `values`, and print its row of the table."""
+    np.testing.assert_array_equal(matcp.read(path, **options), values)
+    theirs, ours = seconds(partial(pd.read_csv, path), partial(matcp.read, path, **options))
+    print(f"| {name} | {theirs:.2f} | {ours:.2f} | {ours / theirs:.2f} |", flush=True)
 
 
 def main() -> None:
@@ -49,15 +66,17 @@ def main() -> None:
         "counts, sorted, roles named": (rng.poisson(20, SHAPE), False, roles),
         "six decimals, shuffled, roles inferred": (rng.normal(size=SHAPE).round(6), True, {}),
     }
-    print("| 5,000,000 rows | pandas.read_csv (CPU s) | matcp.read (CPU s) | Ratio |")
+    print("| File | pandas.read_csv (CPU s) | matcp.read (CPU s) | Ratio |")
     print("|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "long.csv")
+        path = Path(folder, "data.csv")
         for name, (values, shuffle, options) in cases.items():
             write(path, values, shuffle)
-            np.testing.assert_array_equal(matcp.read(path, **options), values)
-            theirs, ours = seconds(partial(pd.read_csv, path), partial(matcp.read, path, **options))
-            print(f"| {name} | {theirs:.2f} | {ours:.2f} | {ours / theirs:.2f} |")
+            compare(f"5,000,000 rows: {name}", path, values, options)
+        for width in WIDTHS:
+            values = rng.normal(size=(40, width)).round(4)
+            write_wide(path, values)
+            compare(f"{width:,} columns x 40 rows", path, values, {})
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Put records into an array, and deal with duplicates, totals, gaps and missing cells."""
 
+import contextlib
 import dataclasses
 import math
 import re
@@ -34,7 +35,7 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
         clash = axis.name in (*dims, "sparse", "max", "adaptive")
         dims.append(f"{axis.name} {len(dims)}" if clash else axis.name)
     _check_size(shape, dims, records.values.size, grid)
-    labels = [grid.label(np.arange(grid.size)), *(axis.labels for axis in records.axes)]
+    labels = [_native(grid.label(np.arange(grid.size))), *(axis.labels for axis in records.axes)]
     x = xr.DataArray(np.empty(shape), dict(zip(dims, labels, strict=True)), dims, records.name)
 
     cells = recode(grid.slots, records.time.codes)  # MAX_VALUES fits in 32 bits.
@@ -75,6 +76,14 @@ def assemble(records: Records, request: Request) -> xr.DataArray:
             x = x.isel({dim: used})
     x = _close_gaps(x, np.asarray(~present.reshape(shape[0], -1).any(axis=1)), grid, request)
     return _complete(_drop_totals(x, request), request)
+
+
+def _native(times: pd.Index) -> pd.Index:
+    """Give dates in nanoseconds under pandas 2, for which equal dates in two units differ."""
+    if isinstance(times, pd.DatetimeIndex) and pd.__version__.startswith("2."):
+        with contextlib.suppress(pd.errors.OutOfBoundsDatetime):
+            return times.as_unit("ns")
+    return times
 
 
 def _respelt(records: Records, present: np.ndarray, request: Request) -> Records | None:

@@ -37,7 +37,9 @@ def parquet(data: bytes, request: Request) -> pd.DataFrame:
     """Return the table in a Parquet file."""
     declared = pyarrow.parquet.read_metadata(pa.BufferReader(data))
     limits.check_values(declared.num_rows * declared.num_columns)
-    return pd.read_parquet(pa.BufferReader(data))
+    table = pyarrow.parquet.read_table(pa.BufferReader(data))
+    table.validate(full=True)
+    return table.to_pandas()
 
 
 def arrow(data: bytes, request: Request) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from matcp.reading import periods
-from matcp.reading.options import CHOICES, TEXT, Request, Stop, quote
+from matcp.reading.options import CHOICES, TEXT, Request, Stop, matches, quote
 from matcp.reading.periods import Unreadable
 
 MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
@@ -58,7 +58,7 @@ def is_time(cell: str) -> bool:
 
 def thirty_day_numbers(labels: pd.Index) -> np.ndarray | None:
     """Number the days if every month has 30, as in some climate models; else return None."""
-    if not labels.str.fullmatch(_THIRTY_DAYS).all():
+    if not matches(labels, _THIRTY_DAYS).all():
         return None
     if not all(labels.str.contains(day).any() for day in ("-02-29", "-02-30")):
         return None
@@ -130,7 +130,7 @@ def parse(cells: pd.Index, name: str, request: Request) -> tuple[pd.Index, pd.In
         raise Unreadable(blank.argmax(), "is blank. Fill it in, or drop such rows.")
     utc: pd.Index | None = None
     if cells.dtype.kind == "M":
-        stamps = pd.DatetimeIndex(cells).as_unit("us")
+        stamps = _microseconds(pd.DatetimeIndex(cells))
         local, utc = stamps.tz_localize(None), stamps.tz_convert(None) if stamps.tz else None
     elif cells.dtype.kind == "m":
         return pd.Index(pd.TimedeltaIndex(cells).total_seconds()), None
@@ -145,6 +145,8 @@ def parse(cells: pd.Index, name: str, request: Request) -> tuple[pd.Index, pd.In
                 "kept in the order of the file."
             )
             local = cells.astype(str).astype(TEXT)
+    if isinstance(local, pd.DatetimeIndex):
+        local = _microseconds(local)
     if request.timezone is None:
         if utc is not None and local.equals(utc):
             request.note("The times are in UTC; timezone= gives local days and hours.")
@@ -161,6 +163,12 @@ def parse(cells: pd.Index, name: str, request: Request) -> tuple[pd.Index, pd.In
     return pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None), utc
 
 
+def _microseconds(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    if (far := (times.year < 1) | (times.year > 9999)).any():
+        raise ValueError(f"A time lies in the year {times.year[far][0]}. Correct it.")
+    return times.as_unit("us")
+
+
 def _from_cells(cells: pd.Index, name: str, request: Request) -> tuple[pd.Index, pd.Index | None]:
     if cells.dtype.kind not in "iuf":
         cells = cells.astype(str).astype(TEXT) if cells.dtype != TEXT else cells
@@ -168,15 +176,20 @@ def _from_cells(cells: pd.Index, name: str, request: Request) -> tuple[pd.Index,
             request.note(f"Dropped the remarks beside times such as {quote(remarked[0])}.")
             cells = cells.str.replace(_REMARK, "", regex=True)
     cells = periods.respell(cells, name, request)
-    if cells.dtype.kind in "iuf" or cells.str.fullmatch(r"-?\d+([.,]\d+)?(e[+-]?\d+)?").all():
+    if cells.dtype.kind in "iuf" or matches(cells, r"-?\d+([.,]\d+)?(e[+-]?\d+)?").all():
         return _from_numbers(cells, request)
     return _from_text(cells, request)
 
 
 def _from_numbers(cells: pd.Index, request: Request) -> tuple[pd.Index, pd.Index | None]:
     numbers = pd.to_numeric(cells if cells.dtype.kind in "iuf" else cells.str.replace(",", "."))
+    if numbers.dtype == object:  # Whole numbers beyond 64 bits.
+        numbers = numbers.astype(float)
     if not np.isfinite(numbers).all():
         raise Unreadable(np.argmin(np.isfinite(numbers)), "is not finite. Correct it.")
+    twins = numbers.duplicated() & (numbers % 1 != 0)
+    if twins.any() and request.freq == "as_is":  # Such as 19.1 and 19.10.
+        raise Unreadable(twins.argmax(), "equals another as a number.")
     whole = (numbers % 1 == 0).all() and abs(numbers.astype(float)).max() < 2**62
     numbers = numbers.astype("int64" if whole else float)
     dated = request.freq not in (None, "as_is") or request.timezone
@@ -200,7 +213,7 @@ def _from_numbers(cells: pd.Index, request: Request) -> tuple[pd.Index, pd.Index
 
 
 def _from_text(cells: pd.Index, request: Request) -> tuple[pd.Index, pd.Index | None]:
-    if len(cells) > 1 and cells.str.fullmatch(r"\d{4}[/-]\d\d").all():
+    if len(cells) > 1 and matches(cells, r"\d{4}[/-]\d\d").all():
         years = cells.str[:4].astype(int)
         if ((years + 1) % 100 == cells.str[5:].astype(int)).all():
             request.note(f"Read {quote(cells[0])} as the fiscal year {years[0]}, and so on.")

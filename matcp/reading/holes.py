@@ -114,7 +114,7 @@ def spellings(labels: pd.Index, present: np.ndarray, apart: bool) -> dict[int, i
     holed = [i for i in firsts.values() if (present[i].any(axis=0) & ~present[i][times]).any()]
     for at, rare in enumerate(holed[:_COMPARED]):
         for common in holed[:at]:
-            lone = sizes[rare] == 1 and not present[rare][times][[0, -1]].any()
+            lone = sizes[rare] == 1 and sizes[common] > _FAR
             if common in found or not (lone or _slip(words[rare], words[common])):
                 continue
             series = present[rare].any(axis=0)

@@ -189,9 +189,10 @@ def _descriptions(cells: pd.DataFrame, names: list[str]) -> Rows:
         if times:  # Then a word in place of the time marks such a row.
             cell = row[times[0]]
             worded = times[0] == 0 and 0 in words and not re.search(r"\d", cell)
-            described = worded or units
+            described = worded or units or not words
         else:
             described = units and (is_value(usual[0]) or fold(row[0]) in ("", "unit", "units"))
+            described |= not words and not row[0] and not is_value(usual[0])
         if not described:
             return found
         found[number] = row

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from matcp.reading.options import TEXT, Request, Stop, adding, count, items, listing, quote
+from matcp.reading.options import TEXT, Request, Stop, adding, count, items, listing, matches, quote
 
 MARKERS = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "missing", "#n/a", "#div/0!"]
@@ -52,7 +52,7 @@ def is_number(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Say whether a cell is a number, with or without a flag."""
-    return is_number(cell) or is_number(_FLAG.sub("", cell.lower()))
+    return is_number(cell) or (not cell[-1:].isdecimal() and is_number(_FLAG.sub("", cell.lower())))
 
 
 def parse(frame: pd.DataFrame, separator: str | None, request: Request) -> np.ndarray:
@@ -113,7 +113,7 @@ def _plain(cells: pd.Series) -> np.ndarray | None:
     pointed = head[head.str.contains(".", regex=False)]
     if pointed.empty:
         return None if any((part == ord(".")).any() for part in raw(cells)) else numbers
-    return None if pointed.str.fullmatch(_PATTERNS[","]).all() else numbers
+    return None if matches(pointed, _PATTERNS[","]).all() else numbers
 
 
 def _from_text(
@@ -141,7 +141,7 @@ def _from_text(
     def first(marked: pd.Series) -> str:
         return place(np.argmax(codes == marked.idxmax()))
 
-    fits = {m: words.str.fullmatch(p.replace(r"\d", "[0-9]")) for m, p in _PATTERNS.items()}
+    fits = {m: pd.Series(matches(words, form), words.index) for m, form in _PATTERNS.items()}
     if (bad := ~(fits["."] | fits[","])).any():
         such = count(np.isin(codes, bad.index[bad]).sum(), "such cell")
         cause = f"Not a number: {first(bad)} ({such}). Correct it"

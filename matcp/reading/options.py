@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from matcp.panel import label_text
 from matcp.settings import choice, integer
@@ -104,6 +106,12 @@ class Request:
 def fold(name: object) -> str:
     """Return a name without its letter case and stray spaces."""
     return " ".join(label_text(name).casefold().split())
+
+
+def matches(cells: pd.Series | pd.Index, pattern: str) -> np.ndarray:
+    """Mark the cells that match in full. pandas 2 gets this wrong for a pattern with a bar."""
+    found = pc.match_substring_regex(pa.array(cells, pa.large_string()), f"^(?:{pattern})$")
+    return np.asarray(found.fill_null(False))
 
 
 def items(option: Any, whole: Iterable[object] = ()) -> list[str]:

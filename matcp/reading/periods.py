@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from matcp.reading.options import TEXT, Request, fold, quote
+from matcp.reading.options import TEXT, Request, fold, matches, quote
 
 _NAMES = {
     "year": r"year|yr|yyyy|yy",
@@ -24,7 +24,7 @@ _UNIT = "|".join(f"(?P<{unit}>{names})" for unit, names in _NAMES.items())
 _NAMED = re.compile(rf"{_CALENDARS}(?:{_UNIT})(?:[ _.]?(?:no|nr|num|number))?")
 PER_YEAR = {"half": 2, "quarter": 4, "month": 12, "week": 53, "doy": 366, "day": 31, "period": 366}
 _UNITS = {2: "half", 4: "quarter", 12: "month", 52: "week", 53: "week", 365: "doy", 366: "doy"}
-_PAIR = r"(?i)^(?P<year>1[5-9]\d\d|2[01]\d\d)(?P<joint>[-./:_ ]?[wd]?)(?P<part>\d{1,3})$"
+_PAIR = r"(?i)^(?P<year>1[5-9]\d\d|2[01]\d\d)(?P<joint>[-.,/:_ ]?[wd]?)(?P<part>\d{1,3})$"
 _ROMAN = {"IV": "Q4", "III": "Q3", "II": "Q2", "I": "Q1"}
 _SPANS = {  # From the finest to the coarsest.
     "month": r"\d{4}\W*(m?(0[1-9]|1[0-2])|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*)",
@@ -55,7 +55,7 @@ def other_spans(labels: pd.Index, request: Request) -> np.ndarray:
     if not isinstance(labels.dtype, pd.StringDtype) or len(labels) > 10**5:
         return nothing
     lower = labels.str.lower()
-    spans = {span: np.asarray(lower.str.fullmatch(f"(?:{form})")) for span, form in _SPANS.items()}
+    spans = {span: matches(lower, form) for span, form in _SPANS.items()}
     found = [span for span, marked in spans.items() if marked.sum() > 1]
     if len(found) < 2 or not np.any([spans[span] for span in found], axis=0).all():
         return nothing
@@ -74,14 +74,14 @@ def respell(labels: pd.Index, name: str, request: Request) -> pd.Index:
     if not re.fullmatch(rf"{_PAIR}|\d{{4}}\W+I[IV]*", str(labels[0])):
         return labels
     words = labels.astype(str).astype(TEXT)
-    if words.str.fullmatch(r"\d{4}\W+(?:I{1,3}|IV)").all():
+    if matches(words, r"\d{4}\W+(?:I{1,3}|IV)").all():
         return pd.Index(
             [word[:4] + _ROMAN[re.sub("[^IV]", "", word)] for word in words], dtype=TEXT
         )
     found = words.str.extract(_PAIR)
     if found["year"].isna().any() or found["joint"].nunique() > 1:
         return labels
-    joint = found["joint"].iloc[0].lower()
+    joint = found["joint"].iloc[0].lower().replace(",", ".")
     padded = found["part"].str.startswith("0").any()
     if joint == "." and padded:  # As a number, 1871.10 has lost its zero.
         found["part"] = found["part"].str.ljust(2, "0")

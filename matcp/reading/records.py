@@ -10,8 +10,19 @@ import numpy as np
 import pandas as pd
 
 from matcp.reading import dates, holes, numbers, periods, roles
-from matcp.reading.options import TEXT, Request, Stop, adding, count, fold, items, listing, quote
-from matcp.reading.table import Key, Table, recode, text, texts
+from matcp.reading.options import (
+    TEXT,
+    Request,
+    Stop,
+    adding,
+    count,
+    fold,
+    items,
+    listing,
+    matches,
+    quote,
+)
+from matcp.reading.table import WIDE, Key, Table, recode, text, texts
 from matcp.reading.timeline import PARTS, part
 
 TOTAL = r"(?i)(grand |sub-? ?)?(totals?|totale|sum|summe|gesamt|insgesamt|all)( \w+)?:?"
@@ -179,10 +190,12 @@ def _ignore(table: Table, request: Request) -> None:
         keys = [
             found for role in named for n in items(role, table.names) if (found := table.find(n))
         ]
-        if request.row is None and request.column is None:
+        if request.time is None:
+            keys += [name for name in table.names[:WIDE] if roles.is_dated(table, name)]
+        keys = [name for name in keys if len(table.key(name).labels) > 1 or word != BLANK]
+        settled = word == BLANK and any(roles.has_blanks(table, name) for name in keys)
+        if request.row is None and request.column is None and not settled:
             keys += [name for name in table.names if not roles.is_measure(table, name)]
-        elif request.time is None:
-            keys += [name for name in table.names if roles.is_dated(table, name)]
         hit = np.zeros(len(table.frame), bool)
         for key in map(table.key, keys):
             hit |= np.asarray(texts(key.labels) == word.replace(BLANK, ""))[key.codes]
@@ -197,9 +210,9 @@ def _drop_summaries(table: Table, time: str, request: Request) -> None:
     key = table.key(time)
     if not isinstance(key.labels.dtype, pd.StringDtype):
         return
-    if not key.labels.str.fullmatch(f"{_SUMMARY}|").any():
+    if not matches(key.labels, f"{_SUMMARY}|").any():
         return
-    hit = np.asarray(key.labels.str.fullmatch(_SUMMARY))[key.codes]
+    hit = matches(key.labels, _SUMMARY)[key.codes]
     for i in np.flatnonzero(np.asarray(key.labels == "")[key.codes])[:100]:
         hit[i] = any(re.fullmatch(_SUMMARY, str(cell).strip()) for cell in table.frame.iloc[i])
     if hit.any():
@@ -215,15 +228,17 @@ def _join(keys: list[Key]) -> Key:
         form = _JOINTS.get(periods.unit_of(key.name) or fold(key.name), "-{}")
         pieces = pd.Index([_piece(cell, form) for cell in texts(key.labels)], dtype=TEXT)
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(pieces) + key.codes)
-        labels = texts(labels)[pairs // len(pieces)] + pieces[pairs % len(pieces)]
+        labels = (
+            texts(labels).str.removesuffix(".0")[pairs // len(pieces)] + pieces[pairs % len(pieces)]
+        )
     return Key("time", codes[:, None], labels)
 
 
 def _piece(cell: str, form: str) -> str:
     if ":" in cell:
         return f" {cell}"
-    number = re.fullmatch(r"(?i)(?:w|wk|week)? ?(\d+)", cell)
-    if number and (cell.isdecimal() or "W" in form):
+    number = re.fullmatch(r"(?i)(?:w|wk|week)? ?(\d+)(?:\.0)?", cell)
+    if number and (cell[0].isdecimal() or "W" in form):
         return form.format(number[1])
     return f"-{cell}"
 
@@ -265,7 +280,7 @@ def _together(table: Table, columns: list[str]) -> Key:
 def _typed(labels: pd.Index) -> pd.Index:
     """Make labels whole numbers if that changes none of them: 7 is one, 007 is not."""
     words = texts(labels)
-    return words.astype("int64") if words.str.fullmatch(r"0|-?[1-9]\d{0,17}").all() else words
+    return words.astype("int64") if matches(words, r"0|-?[1-9]\d{0,17}").all() else words
 
 
 def _sorted(key: Key, name: str, dtype: Any, request: Request) -> Key:

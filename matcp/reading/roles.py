@@ -14,7 +14,7 @@ from matcp.reading.dates import is_date, is_time
 from matcp.reading.numbers import is_value
 from matcp.reading.options import Request, Stop, count, fold, items, listing, quote
 from matcp.reading.periods import PER_YEAR, unit_of
-from matcp.reading.table import WIDE, Key, Table
+from matcp.reading.table import WIDE, Key, Table, text
 from matcp.reading.timeline import PARTS
 
 INDEX, HEADER = "index", "header"  # As `time`: the order of the rows, or the column names.
@@ -70,8 +70,10 @@ def _numeric(table: Table, name: str) -> bool:
         return True
     if table.frame[name].dtype.kind in "biuf":
         return True
+    if cells:
+        return False
     # Numbers may be so rare that the sample missed them.
-    return not cells and any(map(is_value, map(str, table.key(name).labels[:20])))
+    return any(is_value(text(cell)) for cell in table.frame[name].unique()[:20])
 
 
 def _calendar(table: Table, name: str) -> str | None:
@@ -82,7 +84,8 @@ def _calendar(table: Table, name: str) -> str | None:
     if unit == "year":
         return unit if all(map(is_time, table.sample(name))) else None
     numbers = [cell for cell in table.sample(name) if is_value(cell)]
-    fits = all(cell.isdecimal() and 0 < int(cell) <= PER_YEAR[unit] for cell in numbers)
+    numbers = [cell.removesuffix(".0") for cell in numbers]
+    fits = all(cell.isdecimal() and 0 < int(cell[:9]) <= PER_YEAR[unit] for cell in numbers)
     return unit if fits else None
 
 
@@ -318,8 +321,13 @@ def _values(
     official = any(re.fullmatch(_VALUES, fold(name)) for name in measures)
     values = []
     for name in measures:
-        suspect = only_one or official or re.fullmatch(_PLACES, fold(name))
-        if not suspect or re.fullmatch(_VALUES, fold(name)) or _varies(table, name, series):
+        if re.fullmatch(_PLACES, fold(name)):  # A station may move now and then.
+            places = _distinct(_cross(series, table.key(name)))
+            describes = places <= max(_distinct(series), len(series) / 20)
+        else:
+            suspect = (only_one or official) and not re.fullmatch(_VALUES, fold(name))
+            describes = bool(suspect) and not _varies(table, name, series)
+        if not describes:
             values.append(name)
     if not values or (only_one and len(values) > 1):
         ask(table, request, f"The values could be in any of {listing(measures)}.", "value")
@@ -347,7 +355,7 @@ def _keys(table: Table, stamps: np.ndarray, free: list[str], measures: list[str]
     values = _likeliest(table, measures) if measures else None
     fractional = {name for name in free if _numeric(table, name) and not _whole(table, name)}
     words = [name for name in free[:WIDE] if name not in numbers and name not in fractional]
-    blank = {name for name in words if _has_blanks(table, name)}
+    blank = {name for name in words if has_blanks(table, name)}
     codes = stamps
     found: list[str] = []
     for name in sorted(free, key=lambda name: (name in fractional, name in numbers, name in blank))[
@@ -373,10 +381,13 @@ def _keys(table: Table, stamps: np.ndarray, free: list[str], measures: list[str]
             rest = [other for other in found if other != name]
             if _distinct(_series(table, rest, stamps)) == distinct and not blank.intersection(rest):
                 found = rest
+    if len(found) == 1 and found[0] in blank:  # A blank province goes by the name of its country.
+        found += [name for name in words if name != found[0] and _varies(table, name)][:1]
     return [name for name in free if name in found]
 
 
-def _has_blanks(table: Table, name: str) -> bool:
+def has_blanks(table: Table, name: str) -> bool:
+    """Say whether some row has no label in a column."""
     labels = table.key(name).labels
     return labels.hasnans or "" in labels
 
@@ -401,8 +412,8 @@ def _as_axes(
     """Make each key an axis; or one axis of all, if they are more like a list than a grid."""
     if not keys:
         return {}
-    blank = any(_has_blanks(table, name) for name in keys)
-    if _fill(table, stamps, keys) >= _FULL and not blank:
+    blank = any(has_blanks(table, name) for name in keys)
+    if _fill(table, stamps, keys, len(stamps)) >= _FULL and not blank:
         request.note(f"Took the axes from {listing(keys)}.")
         return {name: [name] for name in keys}
     series = _series(table, keys)

@@ -31,6 +31,7 @@ _PARSERS: dict[bytes, Callable[[bytes, Request], Any]] = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": binary.stata,
     rb"CDF[\x01\x02]|\x89HDF": binary.netcdf,
     rb"RD[XAB][23]\n|[XB]\n[\0\2\3]\0\0|A\n[23]\n\d{6}\n": rfiles.parse,
+    rb"\xff\xfe[\[{]\0": jsonfiles.parse,  # In UTF-16.
     rb'(\xef\xbb\xbf)?\s*(\{\s*["}]|\[\s*([\[{"\]]|-?[\d.]+\s*,))': jsonfiles.parse,
 }
 _FOREIGN = {
@@ -100,7 +101,7 @@ def _library(subject: str = "The file") -> Iterator[None]:
         trace = error.__traceback__
         while trace and trace.tb_next:
             trace = trace.tb_next
-        origin = trace.tb_frame.f_globals["__name__"] if trace else ""
+        origin = trace.tb_frame.f_globals.get("__name__", "") if trace else ""
         if isinstance(error, ValueError) and origin.startswith("matcp") and str(error)[-1:] == ".":
             raise
         raise ValueError(
