@@ -1,4 +1,4 @@
-"""Where a change happened: the rows, columns and cells that moved."""
+"""What happened at a change: a sentence, and the rows, columns and cells that moved."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,12 +10,10 @@ from matcp.bootstrap.calibration import exceedance, format_pvalue
 from matcp.bootstrap.multipliers import signs
 from matcp.bootstrap.scan import Scan
 from matcp.display.summary import Summary
-from matcp.locate import without_step
-from matcp.noise import fit_noise
-from matcp.norms import Norms, cusum
+from matcp.headline import Finding, measure
+from matcp.norms import Norms
 from matcp.panel import Panel, label_text
-from matcp.robust import noise_scale
-from matcp.scaling import standardise
+from matcp.robust.describe import Shifts
 from matcp.settings import Settings
 
 if TYPE_CHECKING:
@@ -26,7 +24,7 @@ _LISTED = 5  # Entries of each table in the summary.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation(Summary):
-    """The shift at one change, in the data's own units, with p-values.
+    """The shift at one change, in the data's own units, with intervals and p-values.
 
     The shift of a row or column is the mean over its cells; its p-value also responds to cells
     that moved in opposite directions. Each table's p-values allow for its many entries and for
@@ -39,6 +37,10 @@ class Explanation(Summary):
     cells: pd.DataFrame
     alpha: float
     n_boot: int
+    headline: str
+    pattern: str  # "all", "rows", "columns", "block", "cells" or "diffuse".
+    moved: pd.Index  # The cells of that pattern, the clearest first.
+    undoes: int | None  # The location of the earlier change that this one reverses.
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -54,12 +56,14 @@ class Explanation(Summary):
         """Draw a heat map of the shifts, and mark what moved significantly."""
         from matcp.display import plots
 
-        return plots.heat_map(self)
+        title = f"Change at {label_text(self.label)}"
+        return plots.heat_map(self.axes, self.cells, self.alpha, title)
 
     def _summary(self) -> tuple[list[str], pd.DataFrame]:
         tables = [(name, table) for name, table in self.axes.items() if len(table) > 1]
         tables += [("cell", self.cells)] * (len(tables) != 1)
-        lines, rows = [f"Change {label_text(self.label)} (location {self.location})"], []
+        lines = [f"Change {label_text(self.label)} (location {self.location}): {self.headline}"]
+        rows = []
         for name, table in tables:
             moved = table[table["pvalue"] <= self.alpha].sort_values("statistic", ascending=False)
             lines.append(f"{name}: {len(moved)} of {len(table)} moved at level {self.alpha:g}")
@@ -71,37 +75,39 @@ class Explanation(Summary):
 
 
 def explain(
-    panel: Panel, settings: Settings, alpha: float, start: int, location: int, stop: int
+    panel: Panel, settings: Settings, alpha: float, found: Finding, shifts: Shifts
 ) -> Explanation:
-    """Compare the regimes `start:location` and `location:stop`.
+    """Tabulate the `shifts` at a change for each axis and for the cells.
 
-    No cell's statistic uses another cell's data, so a large shift cannot leak into its neighbours.
-    The reference is the largest statistic of the kind at any time, in noise like the residuals.
+    The reference for each p-value is the largest statistic of its kind at any time, in white noise
+    with the correlation of the shifts' errors.
     """
-    x, k, size = panel.values[start:stop], location - start, stop - start
-    z = standardise(x)
-    noise = fit_noise(without_step(z, k)).long_run()
-    scale = noise_scale(noise, z, "mean_ad")
-    norms = Norms(panel.shape, 1)
-    scan = Scan(noise / scale, norms, min(settings.nu, k, size - k), piecewise=False)
-    seed = (settings.seed, 0, start, stop, location)
-    boot = scan.draw(signs(size), settings.n_boot, seed, settings.workers)
-    boot *= settings.inflation * np.sqrt(size / (size - 2))
+    norms, size = Norms(panel.shape, 1), len(shifts.noise)
+    noise = shifts.noise - shifts.noise.mean(axis=0)
+    scan = Scan(noise, norms, max(1, min(settings.nu, size // 10)), piecewise=False)
+    boot = scan.draw(
+        signs(size), settings.n_boot, (settings.seed, found.location), settings.workers
+    )
 
-    def table(index: pd.Index, column: int, squares: np.ndarray, means: np.ndarray) -> pd.DataFrame:
-        statistic = np.sqrt(squares)
+    def table(index: pd.Index, column: int, member: np.ndarray) -> pd.DataFrame:
+        frame = measure(shifts, member, found.relative).set_axis(index)
+        statistic = np.sqrt(np.bincount(member, shifts.t**2))
         below = exceedance(-statistic[:, None], -boot[:, [column]])[:, 0]
-        pvalue = 1 - below * len(boot) / (len(boot) + 1)
-        before, shift = means
-        columns = {"shift": shift, "pvalue": pvalue, "before": before, "after": before + shift}
-        return pd.DataFrame(columns | {"statistic": statistic}, index=index)
+        frame = frame.assign(pvalue=1 - below * len(boot) / (len(boot) + 1), statistic=statistic)
+        return frame[
+            ["shift", "pvalue", "before", "after", "statistic", "percent", "lower", "upper"]
+        ]
 
-    squares = (cusum(z)[k - 1] / scale) ** 2
-    means = np.array([x[:k].mean(axis=0), (x[k:] - x[0]).mean(0) - (x[:k] - x[0]).mean(0)])
-    parts = zip(panel.axes, norms.slice_sums(squares), norms.slice_sums(means), strict=True)
-    axes = {
-        str(axis.name): table(axis, i, sums[0], totals * len(axis) / len(squares))
-        for i, (axis, sums, totals) in enumerate(parts)
-    }
-    cells = table(panel.cells, -1, squares, means)
-    return Explanation(location, panel.time[location], axes, cells, alpha, settings.n_boot)
+    members = np.indices(panel.shape).reshape(len(panel.shape), -1)
+    return Explanation(
+        location=found.location,
+        label=panel.time[found.location],
+        axes={str(a.name): table(a, i, members[i]) for i, a in enumerate(panel.axes)},
+        cells=table(panel.cells, -1, np.arange(len(shifts.t))),
+        alpha=alpha,
+        n_boot=settings.n_boot,
+        headline=found.headline,
+        pattern=found.pattern,
+        moved=panel.cells[found.cells],
+        undoes=found.undoes,
+    )

@@ -17,6 +17,16 @@ def _number_or_word(text: str) -> int | float | str:
     return text
 
 
+def _periods(text: str) -> Any:
+    lengths = [_number_or_word(part.strip()) for part in text.split(",")]
+    return None if text.lower() == "none" else lengths if len(lengths) > 1 else lengths[0]
+
+
+def _switch(text: str) -> bool | str:
+    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+    return words.get(text.lower(), text)
+
+
 Option = tuple[Callable[[str], Any], str]  # How to convert its text, and its help.
 
 READING: dict[str, Option] = {
@@ -50,17 +60,22 @@ TESTING: dict[str, Option] = {
     "n_boot": (int, "bootstrap draws (1000)"),
     "scale": (str, "mean_ad (default), median_ad or none"),
     "bandwidth": (_number_or_word, "auto (default), or the memory of the multipliers in steps"),
-    "period": (_number_or_word, "remove a cycle of this many steps, or 'weekday'"),
+    "period": (_periods, "cycles to remove: auto, none, weekday, or lengths in steps (24,168)"),
+    "drift": (_switch, "may the level wander between changes: auto, true or false"),
+    "transform": (str, "auto, none, log, diff or logdiff"),
     "seed": (int, "seed of the bootstrap; by default a fresh one, which is reported"),
     "workers": (int, "threads; they do not alter the result"),
 }
 DETECTING: dict[str, Option] = {
     "alpha": (float, "chance of reporting any change when there is none (0.05)"),
+    "max_changes": (int, "keep the strongest so many (50)"),
     "stability": (int, "reruns, to report the share that finds each change"),
 }
 OPTIONS = READING | TESTING | DETECTING
 
-_LITERAL = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\[[^]]*\]|-?\d+(?:\.\d+)?(?:e-?\d+)?"""
+_LITERAL = (
+    r"""True\b|False\b|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\[[^]]*\]|-?\d+(?:\.\d+)?(?:e-?\d+)?"""
+)
 _KEYWORD = re.compile(rf"(?<![\w'\"=-])({'|'.join(OPTIONS)}|rng)=({_LITERAL})?")
 _CALL = re.compile(rf"matcp\.read\(({_LITERAL}|data)(.*)\)$", re.MULTILINE)
 

@@ -1,5 +1,6 @@
 """Turn an array, DataFrame or DataArray into checked numbers with their labels."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 MAX_VALUES = 10**9
+_MOST_KEYS = 6  # Leading columns of a table that may be its keys.
 _RESERVED = ("adaptive", "sparse", "max", "factor")  # A tensor's axes name norms, as these do.
 
 
@@ -90,6 +92,11 @@ def _from_pandas(x: pd.DataFrame | pd.Series) -> tuple[np.ndarray, list[pd.Index
     for name, dtype in frame.dtypes.items():
         if dtype.kind not in "biuf":
             raise ValueError(f"Column {name!r} holds {dtype}, not real numbers. {advice}")
+    if isinstance(frame.index, pd.RangeIndex) and (keys := _keys(frame)):
+        raise ValueError(
+            f"This looks like a long table: {' and '.join(map(repr, keys))} label its rows. "
+            "Reshape it with matcp.read(table), or pass table.to_numpy() if they are series too."
+        )
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(f"Column {twice!r} occurs more than once. Keep one, or combine them.")
@@ -101,12 +108,33 @@ def _from_pandas(x: pd.DataFrame | pd.Series) -> tuple[np.ndarray, list[pd.Index
         if (absent := math.prod(map(len, axes)) - frame.shape[1]) > 0:
             raise ValueError(
                 f"The column levels do not form a full grid: {absent:,} combinations are absent. "
-                "Add them as constant columns, which are left out, or pass one level of columns."
+                "Add them as columns of NaN, which are left out, or pass one level of columns."
             )
         frame = frame.reindex(columns=pd.MultiIndex.from_product(axes))
     axes = [] if isinstance(x, pd.Series) else axes
     values = frame.to_numpy(dtype=float, na_value=np.nan).reshape(len(frame), *map(len, axes))
     return values, [frame.index, *axes]
+
+
+def _keys(frame: pd.DataFrame) -> list[Any]:
+    """Return columns of whole numbers that together name each row once, as firm and year do."""
+    whole = frame.iloc[:, :_MOST_KEYS].dropna(axis=1)
+    whole = whole.loc[:, (whole.astype(float) % 1 == 0).all().to_numpy()]
+    columns = [
+        (name, column) for name, column in whole.items() if 1 < column.nunique() <= len(frame) / 2
+    ]
+    for count in (2, 3):
+        for chosen in itertools.combinations(columns, count):
+            keys = pd.concat([column for _, column in chosen], axis=1)
+            crowded = keys.nunique().prod() <= 2 * len(frame)  # Chance would repeat a row.
+            if (
+                crowded
+                and count < frame.shape[1]
+                and len(frame) >= 30
+                and not keys.duplicated().any()
+            ):
+                return [name for name, _ in chosen]
+    return []
 
 
 def _numbers(x: Any) -> np.ndarray:
@@ -125,7 +153,9 @@ def _numbers(x: Any) -> np.ndarray:
             f"{values.size * 64 / 1e9:,.0f} GB; the limit is {MAX_VALUES:,} values. "
             "Aggregate over time or over series."
         )
-    return np.ascontiguousarray(np.ma.filled(values.astype(float, copy=False), np.nan))
+    values = np.ascontiguousarray(np.ma.filled(values.astype(float, copy=False), np.nan))
+    missing = np.isnan(values)  # R's NA is a NaN that makes arithmetic warn.
+    return np.where(missing, np.nan, values) if missing.any() else values
 
 
 def _check(panel: Panel) -> None:
@@ -142,10 +172,20 @@ def _check(panel: Panel) -> None:
     names = [*(str(axis.name) for axis in panel.axes), *(_RESERVED if panel.ndim > 3 else ())]
     if len(set(names)) < len(names):
         raise ValueError(f"Rename the axes: each needs a name of its own, and not {_RESERVED}.")
-    if (bad := ~np.isfinite(panel.values)).any():
+    _refuse(panel, np.isinf(panel.values), "infinite", "Replace them with NaN, a missing value.")
+    if np.isnan(panel.values).all():
+        raise ValueError("Every value is missing (NaN). Check how the data were read.")
+
+
+def refuse_missing(panel: Panel, remedy: str) -> None:
+    """Stop if the panel has gaps, for a method that cannot take them."""
+    _refuse(panel, np.isnan(panel.values), "missing (NaN)", remedy)
+
+
+def _refuse(panel: Panel, bad: np.ndarray, what: str, remedy: str) -> None:
+    if bad.any():
         when, cell = divmod(int(bad.argmax()), bad.shape[1])
         raise ValueError(
-            f"The data hold {bad.sum():,} missing (NaN) or infinite values, the first at time "
-            f"{label_text(time[when])} in series ({label_text(panel.cells[cell])}). "
-            "Drop or fill them first, as matcp.read does with missing=."
+            f"The data hold {bad.sum():,} {what} values, the first at time "
+            f"{label_text(panel.time[when])} in series ({label_text(panel.cells[cell])}). {remedy}"
         )

@@ -1,6 +1,7 @@
 """What `cusum_test` and `detect` return."""
 
 import dataclasses
+import functools
 import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -8,19 +9,23 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from matcp.bootstrap.calibration import Evidence, format_pvalue
+from matcp.analysis import Analysis, Found
+from matcp.bootstrap.calibration import Change, Evidence, format_pvalue
 from matcp.display.summary import Summary, plain
 from matcp.explain import Explanation, explain
+from matcp.headline import Finding, finding
 from matcp.panel import Panel, label_text
-from matcp.scaling import constant
-from matcp.segmentation import Change, Search
+from matcp.robust.describe import Fit
 from matcp.settings import Settings, integer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LISTED = 5  # Constant series named in a summary.
-_OPTIONS = ("procedure", "norm", "nu", "s", "n_boot", "scale", "bandwidth", "period", "seed")
+_OPTIONS = (
+    *("procedure", "norm", "nu", "s", "n_boot", "scale", "bandwidth"),
+    *("period", "drift", "transform", "seed"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +33,9 @@ class _Result(Summary):
     pvalue: float  # Of the test on the whole series.
     settings: Settings
     excluded: tuple[Any, ...]  # Labels of the constant series, which play no part.
-    panel: Panel  # The data as analysed: after the removal of a cycle.
+    panel: Panel  # The data in their own units, less any cycle; or their differences.
+    assumptions: tuple[str, ...]  # A sentence each on logs, cycles, drift, gaps and spikes.
+    outliers: pd.DataFrame  # The spikes that were set aside.
 
     @property
     def nu(self) -> int:
@@ -46,17 +53,21 @@ class _Result(Summary):
         return self.panel.notes
 
     @staticmethod
-    def _shared(
-        panel: Panel, settings: Settings, whole: Evidence | None
-    ) -> tuple[float, Settings, tuple[Any, ...], Panel]:
-        flat = constant(panel.values)
-        excluded = tuple(panel.cells[flat]) if flat.any() else ()
-        own = dataclasses.replace(panel, values=panel.values.copy())  # The caller's may change.
-        return whole.pvalue if whole else 1.0, settings, excluded, own
+    def _shared(analysis: Analysis, pvalue: float) -> dict[str, Any]:
+        flat = analysis.excluded
+        return {
+            "pvalue": pvalue,
+            "settings": analysis.settled(),
+            "excluded": tuple(analysis.panel.cells[flat]) if flat.any() else (),
+            "panel": dataclasses.replace(analysis.panel, values=analysis.without_cycles()),
+            "assumptions": tuple(analysis.assumptions()),
+            "outliers": analysis.outliers(),
+        }
 
     def _dict(self, **fields: Any) -> dict[str, Any]:
         options = {name: getattr(self.settings, name) for name in _OPTIONS}
-        shared = {name: getattr(self, name) for name in ("nu", "seed", "excluded", "notes")}
+        names = ("nu", "seed", "excluded", "notes", "assumptions", "outliers")
+        shared = {name: getattr(self, name) for name in names}
         shape = self.panel.input_shape
         return plain(
             {"pvalue": self.pvalue, **fields, **shared, "shape": shape, "settings": options}
@@ -76,7 +87,8 @@ class _Result(Summary):
         if count := len(self.excluded):
             names = "; ".join(map(label_text, self.excluded[:_LISTED]))
             more = f" and {count - _LISTED} more" if count > _LISTED else ""
-            lines.append(f"Left out as constant: {count} series ({names}{more})")
+            lines.append(f"Left out as constant or empty: {count} series ({names}{more})")
+        lines += [f"Assumed: {sentence}" for sentence in self.assumptions]
         return lines + [f"Note: {note}" for note in self.notes]
 
 
@@ -97,18 +109,25 @@ class TestResult(_Result):
     evidence: Evidence | None  # CUSUM paths and bootstrap draws; None for constant data.
 
     @classmethod
-    def of(cls, panel: Panel, settings: Settings, e: Evidence | None, k: int | None) -> Self:
+    def of(cls, analysis: Analysis, e: Evidence | None, k: int | None) -> Self:
         """Attach the panel's labels to the evidence, and to the estimated location `k`."""
-        shared = cls._shared(panel, settings, e)
+        panel, settings = analysis.panel, analysis.settings
         names = e.names if e else [settings.norms[i] for i in settings.used]
         values = (e.path.max(axis=0), e.pvalues, e.locations) if e else (0.0, 1.0, None)
         columns = dict(zip(("statistic", "pvalue", "location"), values, strict=True))
         components = pd.DataFrame(columns, index=pd.Index(names, name="norm"))
-        if e is None or k is None:
-            return cls(*shared, 0.0, None, None, False, None, 0.0, {}, components, None)
-        edge = k in (e.nu, len(panel.time) - e.nu)
-        label, norm = panel.time[k], names[e.best]
-        return cls(*shared, e.statistic, k, label, edge, norm, e.bandwidth, e.noise, components, e)
+        return cls(
+            **cls._shared(analysis, e.pvalue if e else 1.0),
+            statistic=e.statistic if e else 0.0,
+            location=k,
+            label=None if k is None else panel.time[k],
+            at_edge=k in (settings.nu, len(panel.time) - settings.nu),
+            norm=names[e.best] if e else None,
+            bandwidth=e.bandwidth if e else 0.0,
+            noise=e.noise if e else {},
+            components=components,
+            evidence=e,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in types that JSON holds."""
@@ -120,15 +139,21 @@ class TestResult(_Result):
         """Draw each norm of the CUSUM over time, against its bootstrap critical value."""
         from matcp.display import plots
 
-        return plots.cusum_paths(self)
+        e, title = self.evidence, self._summary()[0][0]
+        if e is None or self.location is None:
+            return plots.paths(self.panel.time, pd.DataFrame(), None, title)
+        critical = np.maximum(np.quantile(e.boot, 0.95, axis=0), 1e-6 * e.path.max() + 1e-300)
+        ratios = pd.DataFrame(e.path / critical, e.nu + np.arange(len(e.path)), e.names)
+        return plots.paths(self.panel.time, ratios, self.location, title)
 
     def _summary(self) -> tuple[list[str], pd.DataFrame]:
         if self.location is None:
             return ["No change: every series is constant", *self._context()], pd.DataFrame()
         edge = ", on the edge of the searched range" if self.at_edge else ""
+        null = "a drifting mean" if self.settings.drift else "a constant mean"
         chosen = {"bandwidth": self.bandwidth, **self.noise}
         lines = [
-            f"Test of a constant mean against a change: p-value {self._format(self.pvalue)}",
+            f"Test of {null} against a change: p-value {self._format(self.pvalue)}",
             f"Likeliest change: after {label_text(self.panel.time[self.location - 1])}, from "
             f"{label_text(self.label)} on (location {self.location}, by norm {self.norm}{edge})",
             *self._context(),
@@ -144,23 +169,50 @@ class Segmentation(_Result):
 
     alpha: float
     changes: tuple[Change, ...]
-    tests: pd.DataFrame  # Every stretch tested, with its p-value and automatic choices.
+    tests: pd.DataFrame  # Every test made, with its stretch, p-value and automatic choices.
     reruns: int
     warnings: tuple[str, ...]
+    max_changes: int | None
+    capped: bool  # There may be more changes than `max_changes`.
+    _analysis: Analysis
+    _found: Found
 
     @classmethod
     def of(
-        cls, panel: Panel, search: Search, changes: list[Change], reruns: int, said: tuple[str, ...]
+        cls, analysis: Analysis, found: Found, alpha: float, reruns: int, said: tuple[str, ...]
     ) -> Self:
         """Attach the panel's labels to the outcome of a search."""
-        tests = [
-            {"start": a, "stop": b, "pvalue": e.pvalue, "level": search.level(a, b)}
-            | {"location": a + e.location, "bandwidth": e.bandwidth, **e.noise}
-            for (a, b), e in search.tests.items()
-            if e
-        ]
-        shared = cls._shared(panel, search.settings, search.evidence(0, len(panel.time)))
-        return cls(*shared, search.alpha, tuple(changes), pd.DataFrame(tests), reruns, said)
+        return cls(
+            **cls._shared(analysis, found.pvalue),
+            alpha=alpha,
+            changes=tuple(found.changes),
+            tests=pd.DataFrame(found.tests),
+            reruns=reruns,
+            warnings=said,
+            max_changes=found.most,
+            capped=found.capped,
+            _analysis=analysis,
+            _found=found,
+        )
+
+    @functools.cached_property
+    def _fit(self) -> Fit:
+        return self._analysis.fit(self._found.points)
+
+    @functools.cached_property
+    def _findings(self) -> list[Finding]:
+        found: list[Finding] = []
+        growth = "diff" in self.settings.transform
+        relative = (np.fmin.reduce(self._analysis.panel.values, axis=0) >= 0) & (not growth)
+        for k in self.change_points:
+            shifts = self._fit.shifts(self._found.points.index(k))
+            found.append(finding(self.panel, int(k), shifts, found, relative, growth))
+        return found
+
+    @property
+    def headlines(self) -> list[str]:
+        """A sentence for each change, in order of time."""
+        return [item.headline for item in self._findings]
 
     @property
     def change_points(self) -> np.ndarray:
@@ -178,23 +230,23 @@ class Segmentation(_Result):
         return list(itertools.pairwise([0, *self.change_points.tolist(), len(self.panel.time)]))
 
     def fitted(self) -> np.ndarray:
-        """Return the mean of each series in each regime, shaped as the data."""
-        means = [self.panel.values[a:b].mean(axis=0) for a, b in self.segments]
-        lengths = [b - a for a, b in self.segments]
-        return np.repeat(means, lengths, axis=0).reshape(self.panel.input_shape)
+        """Return the level of each series, shaped as the data: each regime's mean, plus drift."""
+        if self._analysis.excluded.all():
+            return self.panel.values.reshape(self.panel.input_shape).copy()
+        return self._fit.levels().reshape(self.panel.input_shape)
 
     def explain(self, i: int) -> Explanation:
         """Return the rows, columns and cells that moved at change `i`, counted from 0."""
         if not (count := len(self.changes)):
             raise ValueError("No change was found, so there is none to explain.")
         i = integer("i", i, -count, count - 1) % count
-        (start, location), (_, stop) = self.segments[i : i + 2]
-        return explain(self.panel, self.settings, self.alpha, start, location, stop)
+        shifts = self._fit.shifts(self._found.points.index(self.changes[i].location))
+        return explain(self.panel, self.settings, self.alpha, self._findings[i], shifts)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each change. `lower` and `upper` bound its 95% interval."""
         types = {"location": int, "pvalue": float, "norm": object, "lower": "Int64"}
-        types |= {"upper": "Int64", "at_edge": bool, "stability": float}
+        types |= {"upper": "Int64", "at_edge": bool, "stability": float, "strength": float}
         frame = pd.DataFrame(map(vars, self.changes), columns=list(types)).astype(types)
         time = pd.Series(self.panel.time)
         for at, end in ((5, "upper"), (5, "lower"), (1, "location")):
@@ -205,27 +257,39 @@ class Segmentation(_Result):
     def to_dict(self) -> dict[str, Any]:
         """Return the result in types that JSON holds."""
         names = ("change_points", "labels", "alpha", "reruns", "warnings", "tests")
-        return self._dict(**{name: getattr(self, name) for name in names}, changes=self.to_frame())
+        fields = {name: getattr(self, name) for name in (*names, "max_changes", "capped")}
+        return self._dict(**fields, changes=self.to_frame().assign(headline=self.headlines))
 
     def plot(self) -> "Figure":
         """Draw the changes over the panel's mean and over a heat map of all its series."""
         from matcp.display import plots
 
-        return plots.timeline(self)
+        return plots.timeline(self.panel, self.fitted(), self.to_frame(), self._verdict())
+
+    def _verdict(self) -> str:
+        count = len(self.changes)
+        found = {0: "No change", 1: "1 change"}.get(count, f"{count} changes")
+        pvalue = self._format(self.pvalue)
+        return f"{found} found at level {self.alpha:g} (whole series: p-value {pvalue})"
 
     def _summary(self) -> tuple[list[str], pd.DataFrame]:
-        count, time = len(self.changes), self.panel.time
-        found = f"{count} change{'s' * (count > 1)}" if count else "No change"
-        lines = [
-            f"{found} found at level {self.alpha:g} (whole series: p-value "
-            f"{self._format(self.pvalue)})",
-            *self._context(),
-            *(f"Warning: {message}" for message in self.warnings),
-        ]
+        time, lines = self.panel.time, [self._verdict()]
+        for i in np.argsort([-change.strength for change in self.changes], kind="stable"):
+            lines.append(f"{label_text(self.labels[i])}: {self.headlines[i]}")
+        if self.capped:
+            lines.append(
+                f"Note: These are the strongest changes, and there may be more: the search reached "
+                f"max_changes={self.max_changes}."
+            )
+        lines += [*self._context(), *(f"Warning: {message}" for message in self.warnings)]
         rows = []
         for i, c in enumerate(self.changes):
             row = {"change": i, "location": c.location, "label": label_text(time[c.location])}
-            row |= {"pvalue": self._format(c.pvalue), "norm": c.norm}
+            row |= {
+                "pvalue": self._format(c.pvalue),
+                "strength": f"{c.strength:.1f}",
+                "norm": c.norm,
+            }
             if c.lower is not None and c.upper is not None:
                 row["95% interval"] = f"{label_text(time[c.lower])} to {label_text(time[c.upper])}"
             if c.stability is not None:

@@ -6,9 +6,21 @@ SCALES = ("mean_ad", "median_ad", "none")
 
 
 def constant(x: np.ndarray) -> np.ndarray:
-    """Mark the series whose values differ by rounding error at most."""
-    low, high = x.min(axis=0), x.max(axis=0)
-    return high - low <= 2 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
+    """Mark the series whose values differ by rounding error at most, or that have none."""
+    low, high = np.fmin.reduce(x, axis=0), np.fmax.reduce(x, axis=0)
+    return ~(high - low > 2 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high)))
+
+
+def filled(x: np.ndarray) -> np.ndarray:
+    """Return (N, series) data with straight lines across their gaps; zeros for an empty series."""
+    missing = np.isnan(x)
+    if not missing.any():
+        return x
+    series, missing = x.T.copy(), missing.T
+    for j in np.flatnonzero(missing.any(axis=1)):
+        gaps, seen = np.flatnonzero(missing[j]), np.flatnonzero(~missing[j])
+        series[j, gaps] = np.interp(gaps, seen, series[j, seen]) if len(seen) else 0
+    return np.ascontiguousarray(series.T)
 
 
 def spread(centred: np.ndarray, scale: str) -> np.ndarray:

@@ -9,16 +9,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from matcp.panel import Panel
+from matcp.panel import Panel, refuse_missing
 from matcp.scaling import SCALES, constant
 
 PROCEDURES = ("robust", "paper")
+TRANSFORMS = ("auto", "none", "log", "diff", "logdiff")
 SHORTEST = 10
+NEAR = 3  # Steps within which two estimates count as the same change.
 MAX_DRAWS = 10**7
 MAX_WORK = 10**13  # Values x draws.
 _WORK_PER_SECOND = 10**9  # A cautious figure for one core, for the estimate in the refusal.
 _WORK_FOR_THREADS = 2 * 10**7
+
+Period = float | str | tuple[float, ...] | None
 
 
 @dataclass(frozen=True)
@@ -32,12 +37,14 @@ class Settings:
     n_boot: int
     scale: str
     bandwidth: float | str
-    period: int | str | None
+    period: Period
     seed: int
     shape: tuple[int, ...]  # Of one observation.
     norms: tuple[str, ...]  # Every norm of that shape.
     inflation: float  # Restores the spread that removing a cycle takes from the noise.
     workers: int = field(compare=False)
+    drift: bool | str = False
+    transform: str = "none"
 
     @property
     def used(self) -> list[int]:
@@ -81,12 +88,13 @@ def settle(
     n_boot: int,
     scale: str,
     bandwidth: float | str,
-    period: int | str | None,
-    phases: int,
+    period: Any,
+    drift: bool | str,
+    transform: str,
     rng: Any,
     workers: int | None,
 ) -> Settings:
-    """Return the checked settings for `panel`, from which `phases` means were removed."""
+    """Return the checked settings for `panel`. The paper's procedure has no automatic choice."""
     size, cells = panel.values.shape
     if size < SHORTEST:
         raise ValueError(
@@ -110,20 +118,59 @@ def settle(
     if workers is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         workers = (cores or 1) if size * cells * n_boot > _WORK_FOR_THREADS else 1
+    if not (isinstance(drift, bool | np.bool_) or (isinstance(drift, str) and drift == "auto")):
+        raise ValueError(f"drift={drift!r} is unknown. Use True, False or 'auto'.")
+    period, transform = _period(period, panel), choice("transform", transform, TRANSFORMS)
+    if choice("procedure", procedure, PROCEDURES) == "paper":
+        if drift != "auto" and drift:
+            raise ValueError(
+                "The paper's test has no drift. Use procedure='robust' or drift=False."
+            )
+        refuse_missing(
+            panel,
+            "Use procedure='robust', which takes gaps, or have matcp.read fill them with "
+"missing='interpolate'.",
+        )
+        drift = False
+        period = None if period == "auto" else period
+        transform = "none" if transform == "auto" else transform
     return Settings(
-        procedure=choice("procedure", procedure, PROCEDURES),
+        procedure=procedure,
         norm=choice("norm", norm, ("adaptive", *panel.norm_names)),
         nu=nu,
         s=integer("s", s, 1, cells),
         n_boot=n_boot,
         scale=choice("scale", scale, SCALES),
         bandwidth=bandwidth,
-        period=period if period is None or isinstance(period, str) else int(period),
+        period=period,
         seed=_seed(rng),
         shape=panel.shape,
         norms=panel.norm_names,
-        inflation=math.sqrt((size - 1) / (size - phases)),
+        inflation=1.0,
         workers=integer("workers", workers, 1, 1024),
+        drift=drift if isinstance(drift, str) else bool(drift),
+        transform=transform,
+    )
+
+
+def _period(period: Any, panel: Panel) -> Period:
+    size, time = len(panel.time), panel.time
+    if period is None or (isinstance(period, str) and period == "auto"):
+        return period
+    if isinstance(period, str):
+        dated = isinstance(time, pd.DatetimeIndex | pd.PeriodIndex)
+        if period == "weekday" and dated and size >= 3 * time.day_of_week.nunique():
+            return period
+    else:
+        lengths = list(period) if isinstance(period, list | tuple | np.ndarray) else [period]
+        if lengths and all(
+            isinstance(n, numbers.Real) and 2 <= float(n) <= size / 3 for n in lengths
+        ):
+            lengths = [int(n) if n == int(n) else float(n) for n in lengths]
+            return tuple(lengths) if len(lengths) > 1 else lengths[0]
+    raise ValueError(
+        f"period={period!r} does not fit. Give one or more lengths from 2 to {size // 3} steps, "
+        "'auto', or 'weekday' for three weeks or more of dates."
     )
 
 

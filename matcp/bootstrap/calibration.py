@@ -1,4 +1,4 @@
-"""From bootstrap statistics to p-values."""
+"""From bootstrap statistics to p-values, and what either procedure concludes from them."""
 
 from dataclasses import dataclass, field
 
@@ -29,6 +29,20 @@ class Evidence:
     def location(self) -> int:
         """The estimated change point."""
         return int(self.locations[self.best])
+
+
+@dataclass(frozen=True)
+class Change:
+    """A change between `x[:location]` and `x[location:]`, and the test that accepted it."""
+
+    location: int
+    pvalue: float
+    norm: str
+    at_edge: bool  # On the first or last position that was searched.
+    lower: int | None = None  # The 95% confidence interval, both ends included.
+    upper: int | None = None
+    stability: float | None = None
+    strength: float = 0.0  # Larger for a clearer change, without a ceiling.
 
 
 def exceedance(statistics: np.ndarray, boot: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from matcp.panel import Panel, as_panel, label_text
+from matcp.panel import Panel, as_panel, label_text, refuse_missing
 from matcp.scaling import constant
 from matcp.settings import MAX_DRAWS, SHORTEST, integer
 
@@ -27,6 +27,7 @@ class Verdict:
 def checked(x: Any, nu: int, alpha: float, n_boot: int = 2, *, spare: int = 0) -> Panel:
     """Check the common arguments, for a method that needs 2 `nu` + `spare` times."""
     panel = as_panel(x)
+    refuse_missing(panel, "Drop or fill them first, as matcp.read does with missing=.")
     integer("n_boot", n_boot, 2, MAX_DRAWS)
     if not (isinstance(alpha, numbers.Real) and 0 < float(alpha) < 1):
         raise ValueError(f"alpha={alpha!r} is out of range. Give a level between 0 and 1.")

@@ -2,7 +2,7 @@
 
 import io
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import matplotlib.dates
@@ -13,13 +13,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from matcp.display.style import BLACK, BLUE, GREY, PALETTE, STYLE, VERMILION, literal
-from matcp.panel import label_text
-from matcp.robust import NET
-from matcp.scaling import standardise
-
-if TYPE_CHECKING:
-    from matcp.explain import Explanation
-    from matcp.results import Segmentation, TestResult
+from matcp.panel import Panel, label_text
+from matcp.scaling import filled, standardise
 
 _MOST_PIXELS = 2000  # Along each side of a heat map; longer sides are averaged in blocks.
 
@@ -57,25 +52,20 @@ def _ticks(axis: Axis, labels: pd.Index, most: int, **text: Any) -> None:
 
 
 @mpl.rc_context(STYLE)
-def cusum_paths(result: "TestResult") -> Figure:
-    """Draw each norm of the CUSUM as a multiple of its own 5% critical value."""
+def paths(time: pd.Index, ratios: pd.DataFrame, location: int | None, title: str) -> Figure:
+    """Draw each norm, a column of `ratios` indexed by position, over its 5% critical value."""
     figure = Plot(figsize=(7.5, 3.4))
     ax = figure.subplots()
-    t, e = _time_axis(ax, result.panel.time), result.evidence
-    ax.set(xlim=(t[0], t[-1]), ylabel="CUSUM norm / its 5% critical value")
-    ax.set_title(literal(str(result).splitlines()[0]), loc="left")
-    if e is not None and result.location is not None:
-        critical = np.maximum(np.quantile(e.boot, 0.95, axis=0), 1e-6 * e.path.max())
-        kinds = [name.removesuffix(NET) for name in e.names]  # A norm and its twin share a look.
-        for i, (name, kind) in enumerate(zip(e.names, kinds, strict=True)):
-            rank = list(dict.fromkeys(kinds)).index(kind) % len(PALETTE)
-            ax.plot(
-                t[e.nu : len(t) - e.nu + 1], e.path[:, i] / critical[i], c=PALETTE[rank],
-                ls="-" if name == kind else "--", marker="osD^v<>x"[rank], markevery=0.25, ms=3.5,
-                label=f" {literal(name)}",
-            )  # fmt: skip
+    t = _time_axis(ax, time)
+    ax.set(xlim=(t[0], t[-1]), ylabel="norm / its 5% critical value")
+    ax.set_title(literal(title), loc="left")
+    for i, (name, ratio) in enumerate(ratios.items()):
+        ratio, rank = ratio[ratio > 0], i % len(PALETTE)
+        look: dict[str, Any] = {"color": PALETTE[rank], "marker": "osD^v<>x"[rank], "markevery": 0.25, "ms": 3.5}
+        ax.plot(t[ratio.index], ratio.to_numpy(), label=f" {literal(name)}", **look)
+    if location is not None:
         ax.axhline(1, color=GREY, lw=0.8)
-        ax.axvline(t[result.location], color=BLACK, lw=0.8, label=" likeliest change")
+        ax.axvline(t[location], color=BLACK, lw=0.8, label=" likeliest change")
         figure.legend(loc="outside right center")
     return figure
 
@@ -89,21 +79,20 @@ def _shrink(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @mpl.rc_context(STYLE)
-def timeline(result: "Segmentation") -> Figure:
+def timeline(panel: Panel, fitted: np.ndarray, changes: pd.DataFrame, title: str) -> Figure:
     """Draw the changes over the mean of all series and, for a panel, over every series."""
-    panel = result.panel
     size, cells = panel.values.shape
     figure = Plot(figsize=(7.5, 5 if cells > 1 else 3))
     heights = [2, 3] if cells > 1 else [1]
     axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     t, top = _time_axis(axes[-1], panel.time), axes[0]
-    top.set_title(literal(str(result).splitlines()[0]), loc="left")
-    top.plot(t, panel.values.mean(axis=1), color=GREY, lw=0.7, label="data")
-    fitted = result.fitted().reshape(size, -1).mean(axis=1)
+    top.set_title(literal(title), loc="left")
+    top.plot(t, filled(panel.values).mean(axis=1), color=GREY, lw=0.7, label="data")
+    fitted = filled(fitted.reshape(size, -1)).mean(axis=1)
     top.plot(t, fitted, color=BLUE, drawstyle="steps-post", label="mean of the regime")
     top.set(xlim=(t[0], t[-1]), ylabel="mean of all series" if cells > 1 else "value")
     if cells > 1:
-        z, times = _shrink(standardise(panel.values), 0)
+        z, times = _shrink(standardise(filled(panel.values)), 0)
         z, series = _shrink(z, 1)
         reach = float(np.quantile(np.abs(z), 0.99)) or 1.0
         rows = np.append(series, cells) * panel.shape[0] / cells - 0.5
@@ -114,11 +103,11 @@ def timeline(result: "Segmentation") -> Figure:
         axes[1].set(ylim=(rows[-1], rows[0]), ylabel=grouping + literal(panel.axes[0].name))
         _ticks(axes[1].yaxis, panel.axes[0], 20, fontsize=7)
         figure.colorbar(mesh, ax=axes[1], label="distance from own mean (scaled)", pad=0.02)
-    for i, change in enumerate(result.changes):
+    for i, change in enumerate(changes.itertuples()):
         top.axvline(t[change.location], color=VERMILION, label=None if i else "change")
         for ax in axes[1:]:
             ax.axvline(t[change.location], color=BLACK, lw=0.9)
-        if change.lower is not None and change.upper is not None:
+        if pd.notna(change.lower):
             label = None if i else "95% interval"
             top.axvspan(t[change.lower], t[change.upper], fc=VERMILION, alpha=0.2, label=label)
     figure.legend(loc="outside lower center", ncols=4)
@@ -126,11 +115,13 @@ def timeline(result: "Segmentation") -> Figure:
 
 
 @mpl.rc_context(STYLE)
-def heat_map(explanation: "Explanation") -> Figure:
+def heat_map(
+    by_axis: dict[str, pd.DataFrame], cells: pd.DataFrame, alpha: float, title: str
+) -> Figure:
     """Draw the shift of each cell; for a tensor, its mean over the other axes, for each pair."""
-    names, tables = list(explanation.axes), list(explanation.axes.values())
-    shape, alpha = [len(table) for table in tables], explanation.alpha
-    shift, pvalue = (explanation.cells[c].to_numpy().reshape(shape) for c in ("shift", "pvalue"))
+    names, tables = list(by_axis), list(by_axis.values())
+    shape = [len(table) for table in tables]
+    shift, pvalue = (cells[c].fillna(0).to_numpy().reshape(shape) for c in ("shift", "pvalue"))
     pairs = list(itertools.combinations(range(len(shape)), 2))
     heights = [float(np.clip(1.2 + 0.16 * shape[a], 1.8, 5)) for a, _ in pairs]
     figure = Plot(figsize=(7 if shape[1] > 1 or len(pairs) > 1 else 4.5, sum(heights) + 0.8))
@@ -154,6 +145,6 @@ def heat_map(explanation: "Explanation") -> Figure:
             for at, text in zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True):
                 text.set(rotation=90 * wide, color=BLACK if moved[int(at)] else GREY)
                 text.set_fontweight("bold" if moved[int(at)] else "normal")
-    axes[0].set_title(literal(f"Change at {label_text(explanation.label)}"), loc="left")
+    axes[0].set_title(literal(title), loc="left")
     figure.supxlabel(f"Dots and bold labels: adjusted p-value at most {alpha:g}", fontsize=8)
     return figure

@@ -9,7 +9,7 @@ import pandas as pd
 
 from matcp import competitors
 from matcp.scaling import standardise
-from matcp.segmentation import NEAR
+from matcp.settings import NEAR
 from matcp.simulation import choices, power
 from matcp.simulation.designs import Design, Sample, Shift
 from matcp.simulation.methods import (

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from matcp.segmentation import NEAR
-from matcp.settings import PROCEDURES
+from matcp.settings import NEAR, PROCEDURES
 from matcp.simulation import libraries, runner
 from matcp.simulation.alignments import PAPER_ALIGNMENTS
 from matcp.simulation.designs import NOISES, Design, Sample, Shift

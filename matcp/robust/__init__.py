@@ -1,0 +1,1 @@
+"""Our extension, a file for each stage: prepare, noise, scores, search, describe."""

@@ -1,0 +1,26 @@
+"""Every tuning constant of the robust procedure. docs/robust.md shows where each one enters."""
+
+from dataclasses import dataclass
+
+SHORTEST = 4  # Steps in the shortest regime, by default. A shorter excursion is a spike.
+MAX_CHANGES = 50  # The default cap on the number of changes.
+FLOOR = 0.2  # Before a log, a series is raised until its least value is this share of its mean.
+PEAK = 6.0  # A cycle's periodogram tops its neighbours by PEAK + log(frequencies tried): p = e^-6.
+HUBER = 3.0  # Huber's bound on a residual, in standard deviations.
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The constants that each govern one ingredient, which the ablation study switches off."""
+
+    spike: float = 5.0  # An excursion of so many standard deviations is a spike.
+    quiet: float = 0.5  # The least volatility, as a share of the average.
+    shock: float = HUBER  # Without drift, larger increments (in sd) count as heavy-tailed shocks.
+    most_factors: int = 6
+    strong: float = 2.5  # Times the largest eigenvalue of pure noise, for a factor without memory.
+    flat_prior: float = 0.5  # The flat prior over the noise models counts as so many series.
+    tails: float = 3.0  # Weight of the kurtosis in a short contrast: Cramer's T^2 / 6 at T = 4.2.
+    loudest: float = 1.7  # The bound on a bootstrap window's root mean square innovation.
+    episode_share: float = 0.1  # Of the level. Steps get the rest.
+    factor_share: float = 0.8  # Of the level, at most: for a factor with a fifth of the variance.
+    look_ahead: int = 2  # Candidates tried after one that is not significant alone.

@@ -1,0 +1,66 @@
+"""When a change happened: its location between its neighbours, an interval, and its strength."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from matcp.norms import Norms
+from matcp.robust import scores
+from matcp.robust.series import Filtered
+
+# The 95% point of the largest value of 2 W(t) - |t| over all t, for a Brownian motion W.
+_CRITICAL = -2 * math.log(1 - math.sqrt(0.95))
+
+
+class Located(NamedTuple):
+    """A change, given the others."""
+
+    location: int
+    lower: int
+    upper: int
+    strength: float
+    t: np.ndarray  # The tempered statistic of each series.
+
+
+def locate(
+    filtered: Filtered, tails: np.ndarray, stretch: tuple[int, int], k: int, shape: tuple, nu: int
+) -> Located:
+    """Refine a change near `k`, at least `nu` from both ends of the `stretch`.
+
+    The location maximises a sum of squared statistics, weighted towards the series that moved.
+    The interval holds the times at which that sum is nearly as large.
+    """
+    start, stop = stretch
+    window, table = filtered.between(start, stop), scores.contrasts(stop - start)
+    t, deviations = scores.statistics(window, table)
+    tempered = (t * scores.tempering(window, table, deviations, tails))[::-1].astype(float)
+    squares, k = t[::-1].astype(float) ** 2, k - start  # Row k - 1 is the step at k.
+    for _ in range(2):
+        signal = _signal(tempered[k - 1] ** 2, shape)
+        weights = signal / (1 + signal) + 1e-3
+        profile = squares @ weights
+        k = nu + int(profile[nu - 1 : stop - start - nu].argmax())
+    # Correlated series repeat each other's evidence.
+    direction = weights * tempered[k - 1]
+    direction /= np.linalg.norm(direction) + 1e-300
+    repeats = max(1.0, float(np.mean((filtered.innovations @ direction.astype(np.float32)) ** 2)))
+    near = start + 1 + np.flatnonzero(profile[k - 1] - profile <= _CRITICAL * repeats)
+    strength = math.sqrt(tempered[k - 1] ** 2 @ weights / repeats)
+    return Located(start + k, int(near[0]), int(near[-1]), strength, tempered[k - 1])
+
+
+def _signal(squares: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return what each squared statistic, or its slice or array on average, holds beyond chance."""
+
+    def beyond(mean: np.ndarray, members: int, rivals: int) -> np.ndarray:
+        chance = (0.5 + 0.7 * math.log(rivals)) / members  # Laurent and Massart's chi-square bound.
+        return np.maximum(mean - 1 - 2 * math.sqrt(chance) - 2 * chance, 0)
+
+    cells = math.prod(shape)
+    own, factors = squares[:cells], squares[cells:]
+    found = np.maximum(beyond(own, 1, cells), beyond(own.mean(), cells, 1))
+    for sums, index in zip(Norms(shape, 1).slice_sums(own), np.indices(shape), strict=True):
+        members = cells // sums.size
+        found = np.maximum(found, beyond(sums[0] / members, members, sums.size)[index.ravel()])
+    return np.append(found, beyond(factors, 1, len(factors) + 1))

@@ -1,0 +1,94 @@
+"""The candidate noise models, and the posterior over them for each series of a panel."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from matcp.bootstrap.lanes import LANES
+
+_EM_STEPS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Models:
+    """Noise models, as the rows that `kalman` takes, and the flat prior over them."""
+
+    rows: np.ndarray
+    prior: np.ndarray
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> "Models":
+        return Models(self.rows[chosen], self.prior[chosen] / self.prior[chosen].sum())
+
+    def around(self, loglik: np.ndarray) -> np.ndarray:
+        """Return variants, with a finer choice of phi, of the model that suits most series.
+
+        Norms pool many cells, so a small error in the memory that they share would move the level.
+        """
+        relative = loglik - loglik.max(axis=1, keepdims=True)
+        usual = self.rows[np.maximum(relative, -8).sum(axis=0).argmax()]
+        width = 0.15 if usual[2:].any() else 0.05  # Half the grid's spacing, and a little more.
+        rows = np.tile(usual, (LANES, 1))
+        rows[:, 0] = np.tanh(np.arctanh(usual[0]) + np.linspace(-width, width, LANES))
+        return rows
+
+
+def drifting(rows: np.ndarray) -> np.ndarray:
+    """Flag the models whose level moves."""
+    return rows[:, 3:].sum(axis=1) > 0
+
+
+@functools.lru_cache(16)
+def candidates(size: int, drift: bool, memory: bool) -> Models:
+    """Return the grid of models for series of `size` times.
+
+    Walks and bends run from the least that `size` times can show to ones that drown the noise.
+    """
+
+    def moving(phis: tuple[float, ...], levels: list[tuple]) -> list[tuple]:
+        """Join each phi with each (walk, bend, start), in units of the long-run variance."""
+        pairs = itertools.product(phis if memory else (0,), levels)
+        return [(phi, 1, 0, *np.divide(level, (1 - phi) ** 2)) for phi, level in pairs]
+
+    families: list[tuple[float, list]] = [(4, [(0, 1, 0, 0, 0, 0)])]  # (prior mass, models)
+    if memory:
+        plain = [(phi, 1, 0, 0, 0, 0) for phi in np.tanh(np.linspace(-0.9, 1.9, 36))]
+        buried = [(phi, 1, w, 0, 0, 0) for w in (0.5, 2, 8, 30) for phi in (0.7, 0.85, 0.93)]
+        families = [(4, plain), (1, buried)]
+    if drift:
+        walks = [(q, 0, 0) for q in np.geomspace(10 / size**2, 30, 10)]
+        bends = [(q, r, q + r * size) for q in (0, 1) for r in np.geomspace(300 / size**4, 3, 7)]
+        lines = [(0, 0, size**-2), (0, 0, 100 * size**-2), (0.03, 0, 0.03), (3, 0, 3), (0, 0, 1e4)]
+        families += [
+            (2, moving((-0.3, 0, 0.2, 0.4, 0.6), walks)),
+            (1, moving((0, 0.4), bends)),
+            (1, moving((0, 0.25, 0.5), lines)),
+        ]
+    prior = np.concatenate([np.full(len(rows), mass / len(rows)) for mass, rows in families])
+    return Models(np.vstack([rows for _, rows in families]).astype(float), prior / prior.sum())
+
+
+def log_prior(loglik: np.ndarray, flat: np.ndarray, cells: int, weight: float) -> np.ndarray:
+    """Return the log prior over the models, as (series, models), by empirical Bayes.
+
+    A cell's prior is the sum of the other cells' posteriors, plus `weight` times the `flat` one.
+    The series after the first `cells` are factors, whose prior is half that and half flat.
+    """
+    likelihood = np.exp(loglik[:cells] - loglik[:cells].max(axis=1, keepdims=True))
+    prior = np.ones(len(flat))
+    for _ in range(_EM_STEPS):
+        counts = prior * (likelihood.T @ (1 / (likelihood @ prior)))
+        counts *= counts / (counts + 3)  # Models that few series need lose their share.
+        prior = cells * counts / counts.sum() + weight * flat
+    shares = likelihood * prior / (likelihood @ prior)[:, None]
+    others = np.maximum(shares.sum(axis=0) - shares, 0) + weight * flat
+    factors = np.tile(prior / prior.sum() + flat, (len(loglik) - cells, 1))
+    priors = np.vstack([others, factors])
+    return np.log(priors / priors.sum(axis=1, keepdims=True))
+
+
+def log_sum_exp(a: np.ndarray) -> np.ndarray:
+    """Return log(sum(exp(a))) of each row."""
+    top = a.max(axis=1)
+    return top + np.log(np.exp(a - top[:, None]).sum(axis=1))

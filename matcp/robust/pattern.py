@@ -1,0 +1,108 @@
+"""The simplest set of cells that accounts for a change: all, rows, columns, a block, or some cells.
+
+A cell that moved has an effect drawn from one normal law, and any other has none. Each set is
+scored by its log likelihood ratio, less the log of the number of sets like it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+_EXCEPTION = math.log(0.05)  # One cell in twenty of a row that moved may have stayed.
+_SPREAD = 0.3  # Effects differ by at least this share of their mean.
+_ROUNDS = 3
+
+
+class Pattern(NamedTuple):
+    """A kind of set, its flags along each axis, the cells in it, and those that clearly are not."""
+
+    score: float
+    kind: str
+    slices: list[np.ndarray]  # Empty unless the set is a product of slices.
+    cells: np.ndarray
+    exceptions: np.ndarray
+
+
+def simplest(
+    t: np.ndarray, errors: list[np.ndarray], noise: np.ndarray, shape: tuple[int, ...]
+) -> Pattern:
+    """Choose the pattern of the statistics `t`, which are 0 for cells with no data.
+
+    `errors` are their standard errors in each unit in which the effects may be alike.
+    `noise` (times, cells) has their correlation.
+    """
+    live = t != 0
+    if live.sum() > 2:  # A chance move that all cells share is no part of the pattern.
+        middle = np.median(t[live])
+        if abs(middle) < 3 * np.sqrt(np.mean(noise[:, live].mean(axis=1) ** 2)):
+            t = (t - middle) * live
+    best = None
+    for error in errors:
+        error = np.where(live, error, np.median(error[live]) if live.any() else 1)
+        chosen = np.abs(t) >= np.abs(t).max() / 2
+        for _ in range(_ROUNDS):
+            pattern = _choose(_evidence(t, error, chosen) * live, live, shape)
+            chosen = pattern.cells & ~pattern.exceptions & live
+            if not chosen.any():
+                break
+        best = pattern if best is None or pattern.score > best.score else best
+    assert best is not None
+    few = best.cells.sum() <= max(5, live.sum() / 4)
+    if len(t) > 1 and (best.score < math.log(len(t)) or (best.kind == "cells" and not few)):
+        return best._replace(kind="diffuse", slices=[])
+    return best
+
+
+def _evidence(t: np.ndarray, error: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Return each cell's log likelihood ratio of having moved as the `chosen` ones did."""
+    effect = t * error
+    weights = 1 / (error[chosen] ** 2 + np.median(np.abs(effect[chosen])) ** 2 / 4 + 1e-300)
+    mean = np.average(effect[chosen], weights=weights)
+    spread = np.average((effect[chosen] - mean) ** 2 - error[chosen] ** 2, weights=weights)
+    ratio = 1 + max(spread, (_SPREAD * mean) ** 2) / (error**2 + 1e-300)
+    moved = -((t - mean / (error + 1e-300)) ** 2 / ratio + np.log(ratio)) / 2
+    return np.maximum(moved + t**2 / 2, _EXCEPTION)
+
+
+def _price(count: int, total: int) -> float:
+    """Return the log of the number of ways to choose a size, and then a set of that size."""
+    log_choose = -math.log(total + 1) - scipy.special.betaln(total - count + 1, count + 1)
+    return 0.0 if count == total else log_choose + math.log(2 * count)
+
+
+def _choose(evidence: np.ndarray, live: np.ndarray, shape: tuple[int, ...]) -> Pattern:
+    def best_subset(sums: np.ndarray) -> np.ndarray:
+        order = np.argsort(-sums)
+        counts = np.arange(1, len(sums) + 1)
+        prices = -scipy.special.betaln(len(sums) - counts + 1, counts + 1) + np.log(
+            2 * counts / (len(sums) + 1)
+        )
+        prices[-1] = 0
+        return np.isin(counts - 1, order[: 1 + np.argmax(sums[order].cumsum() - prices)])
+
+    exceptions, grid = evidence == _EXCEPTION, evidence.reshape(shape)
+    axes = [axis for axis, length in enumerate(shape) if length > 1]
+    whole = [np.ones(length, bool) for length in shape]
+    options = [Pattern(evidence.sum(), "all", whole, np.ones(len(live), bool), exceptions)]
+    cells = best_subset(evidence)
+    score = evidence[cells].sum() - _price(cells.sum(), len(cells))
+    options.append(Pattern(score - 1e-9, "cells", [], cells, exceptions))
+    for first in axes if len(axes) > 1 else []:
+        slices = list(whole)
+        for axis in [first, *(axes * 2)]:  # Improve one axis at a time, starting from `first`.
+            slices[axis] = whole[axis]
+            others = tuple(i for i in range(len(shape)) if i != axis)
+            slices[axis] = best_subset((grid * _product(slices)).sum(axis=others))
+            cells = _product(slices).ravel()
+            cut = [i for i, flags in enumerate(slices) if not flags.all()]
+            kind = "rows" if cut == [0] else "columns" if cut == [1] else "block"
+            if cut and (kind != "block" or cells.sum() > 2):
+                score = evidence[cells].sum() - sum(_price(f.sum(), len(f)) for f in slices)
+                options.append(Pattern(score, kind, list(slices), cells, exceptions))
+    return max(options, key=lambda pattern: pattern.score)
+
+
+def _product(slices: list[np.ndarray]) -> np.ndarray:
+    return np.all(np.meshgrid(*slices, indexing="ij"), axis=0)

@@ -1,0 +1,146 @@
+"""The GLS statistics of steps and episodes, and their null distribution."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from matcp.bootstrap.kernel import WINDOW
+from matcp.robust import kalman
+from matcp.robust.constants import SHORTEST
+from matcp.robust.models import drifting, log_prior, log_sum_exp
+from matcp.robust.noise import Noise
+from matcp.robust.series import Filtered, Series
+
+
+def contrasts(size: int, nu: int | None = None) -> np.ndarray:
+    """Return (start, stop, slot) for every step, latest first; see `kalman.smooth`.
+
+    With `nu`, add episodes of nu, 2 nu, 4 nu, ... steps that overlap by half their length.
+    """
+    starts = np.arange(size - 1, 0, -1)
+    found = [np.column_stack([starts, np.full(size - 1, size), np.zeros(size - 1, int)])]
+    half = math.ceil((nu or size) / 2)
+    while 4 * half <= size:
+        for overlap in (0, half):
+            starts = np.arange(size - 2 * half + overlap, 0, -2 * half)
+            stops = np.minimum(starts + 2 * half, size)
+            found.append(np.column_stack([starts, stops, np.full(len(starts), len(found))]))
+        half *= 2
+    table = np.vstack(found)
+    return table[np.argsort(-table[:, 0], kind="stable")]
+
+
+def allowed(table: np.ndarray, series: Series, nu: int) -> np.ndarray:
+    """Flag the contrasts that leave no regime shorter than `nu`."""
+    start, stop, slot = table.T
+    first, end = series.edges[series.regime[start]], series.edges[series.regime[start] + 1]
+    return (start >= first + nu) & (np.where(slot > 0, stop, start) <= end - nu)
+
+
+def statistics(filtered: Filtered, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return T = d'Py / sqrt(d'Pd) and 1 / sqrt(d'Pd), as (contrasts, series); 0 where d'Pd is."""
+    t, weights = kalman.smooth(filtered.innovations, filtered.gains, filtered.phi, table)
+    weights[weights < 1e-9] = np.inf
+    weights **= -0.5
+    t *= weights
+    return t, weights
+
+
+def tempering(
+    filtered: Filtered, table: np.ndarray, weights: np.ndarray, tails: np.ndarray
+) -> np.ndarray:
+    """Return the factor that gives T Gaussian tails: (1 + `tails` w^2)^(-1/4), by Cramer's series.
+
+    w is the weight of one value in T. Spikes are gone, so a change rests on SHORTEST at least.
+    """
+    squares = np.minimum((weights * filtered.gains[table[:, 0], :, 3]) ** 2, 1 / SHORTEST)
+    return 1 / np.sqrt(np.sqrt(1 + tails * squares))
+
+
+def _as_t(ratio: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return the |T| that has this likelihood ratio under one model: -n log(1 - T^2 / n)."""
+    return np.sqrt(-n * np.expm1(-np.maximum(ratio, 0) / n))
+
+
+def without_drift(noise: Noise, table: np.ndarray, t: np.ndarray) -> None:
+    """Raise |T| in `t` where a series' best model without drift gives more, after paying for it.
+
+    Otherwise a step that the likeliest model takes for drift would never be proposed.
+    """
+    moving = drifting(noise.models.rows)
+    still = np.where(moving, -np.inf, noise.loglik + np.log(noise.models.prior))
+    likeliest = (noise.prior + noise.loglik).argmax(axis=1)
+    price = 2 * (
+        noise.loglik[np.arange(len(still)), likeliest] - noise.loglik[:, ~moving].max(axis=1)
+    )
+    price = np.maximum(price, 0)
+    if len(chosen := np.flatnonzero(moving[likeliest])):
+        whole = noise.filtered.series
+        series = Series(whole.y.take(chosen, 1), whole.variance.take(chosen, 1), whole.changes)
+        other = statistics(series.filtered(noise.models.rows[still[chosen].argmax(1)]), table)[0]
+        n = series.freedom.astype(np.float32)
+        ratio = -n * np.log1p(-np.minimum(other**2 / n, 1 - 1e-6)) - price[chosen].astype(
+            np.float32
+        )
+        t[:, chosen] = np.maximum(np.abs(t[:, chosen]), _as_t(ratio, n))
+
+
+def averaged(
+    noise: Noise, start: int, stop: int, flat_prior: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return |T| for one contrast from its likelihood ratio, averaged over the noise models.
+
+    This counts the error in the fitted noise. Also return the likeliest models given the shift.
+    """
+    series = noise.filtered.series
+    without, given = series.likelihoods(noise.models.rows, start, stop)
+    # A shift in many cells changes what is usual among them, so both priors count.
+    fitted = log_prior(given, noise.models.prior, len(noise.loadings), flat_prior)
+    prior = np.logaddexp(noise.prior, fitted)
+    ratio = 2 * (log_sum_exp(prior + given) - log_sum_exp(prior + without))
+    return _as_t(ratio, series.freedom), noise.models.rows[(prior + given).argmax(axis=1)]
+
+
+def bounded(innovations: np.ndarray, loudest: float) -> np.ndarray:
+    """Scale down the bootstrap's loudest windows, where changes not yet found would hide others."""
+    starts = np.arange(0, len(innovations), WINDOW)
+    counts = np.add.reduceat(innovations != 0, starts, dtype=np.float32)
+    loudness = np.sqrt(np.add.reduceat(innovations**2, starts) / np.maximum(counts, 1))
+    return innovations / np.maximum(loudness / loudest, 1).repeat(WINDOW, 0)[: len(innovations)]
+
+
+@dataclass(frozen=True, eq=False)
+class Null:
+    """Bootstrap maxima, as (draws, step or episode, norms), and each one's share of the level."""
+
+    draws: np.ndarray
+    shares: np.ndarray
+
+    @functools.cached_property
+    def _quantiles(self) -> np.ndarray:
+        return np.quantile(self.draws, [0.5, 0.97], axis=0)
+
+    def scores(self, norms: np.ndarray, kind: int | slice | np.ndarray) -> np.ndarray:
+        """Return log(share / tail probability), along a straight line through two quantiles."""
+        middle, high = self._quantiles[:, kind]
+        width = np.maximum(high - middle, 1e-3 * high + 1e-9)
+        with np.errstate(divide="ignore"):
+            return math.log(0.5 / 0.03) * (norms - middle) / width + np.log(2 * self.shares[kind])
+
+    @functools.cached_property
+    def maxima(self) -> np.ndarray:
+        """The largest score of each draw."""
+        return self.scores(self.draws, slice(None)).max(axis=(1, 2))
+
+    def pvalue(self, norms: np.ndarray, kind: int) -> float:
+        """Return the rank of the data's largest score, with the data counted as one more draw."""
+        data = self._quantiles[:1].copy()
+        data[0, kind] = norms
+        maxima = Null(np.vstack([data, self.draws]), self.shares).maxima
+        return float(np.mean(maxima >= maxima[0]))
+
+    def tail(self, score: float) -> float:
+        """Return the p-value of a score."""
+        return float((1 + np.sum(self.maxima >= score)) / (1 + len(self.maxima)))
