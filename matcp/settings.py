@@ -129,7 +129,7 @@ def settle(
         refuse_missing(
             panel,
             "Use procedure='robust', which takes gaps, or have matcp.read fill them with "
-"missing='interpolate'.",
+            "missing='interpolate'.",
         )
         drift = False
         period = None if period == "auto" else period

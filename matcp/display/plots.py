@@ -61,7 +61,12 @@ def paths(time: pd.Index, ratios: pd.DataFrame, location: int | None, title: str
     ax.set_title(literal(title), loc="left")
     for i, (name, ratio) in enumerate(ratios.items()):
         ratio, rank = ratio[ratio > 0], i % len(PALETTE)
-        look: dict[str, Any] = {"color": PALETTE[rank], "marker": "osD^v<>x"[rank], "markevery": 0.25, "ms": 3.5}
+        look: dict[str, Any] = {
+            "color": PALETTE[rank],
+            "marker": "osD^v<>x"[rank],
+            "markevery": 0.25,
+            "ms": 3.5,
+        }
         ax.plot(t[ratio.index], ratio.to_numpy(), label=f" {literal(name)}", **look)
     if location is not None:
         ax.axhline(1, color=GREY, lw=0.8)

@@ -67,7 +67,7 @@ def fit(data: Cleaned, changes: list[int], models: Models, tuning: Tuning) -> No
 def weigh(
     series: Series, models: Models, cells: int, tuning: Tuning, refine: bool = False
 ) -> tuple[Filtered, Models, np.ndarray, np.ndarray]:
-    """Return the series filtered by their likeliest models, and the next three fields of `Noise`."""
+    """Return the first four fields of `Noise`."""
     loglik = series.likelihoods(models.rows)[0]
     if refine and np.ptp(models.rows[:, 0]):
         finer = models.around(loglik[:cells])

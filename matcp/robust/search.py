@@ -71,6 +71,14 @@ class Search:
             boot = np.column_stack([boot, (null.draws[:, 1, used] / critical).max(axis=1)])
             names.append("episode")
         pvalues = 1 - exceedance(-steps.max(axis=0), -boot) * len(boot) / (len(boot) + 1)
+        described, edges = self._described(), list(best.edges)
+        if self._name(score) == "factor":  # A shift in many cells can pass for a factor.
+            self._fit(edges)
+            located = self._locate(self.noise.filtered, edges, edges[0])
+            after = null.scores(self._pooled(located.t)[0], 0)
+        else:
+            located = self._locate(self._refiltered(edges, best.rows), edges, edges[0])
+            after = score
         evidence = Evidence(
             pvalue=null.pvalue(best.norms, best.kind),
             statistic=float(score.max()),
@@ -78,13 +86,12 @@ class Search:
             path=steps,
             boot=boot,
             pvalues=pvalues,
-            best=names.index(self._name(score)),
+            best=names.index(self._name(after)),
             nu=self.settings.nu,
             bandwidth=self._bandwidth or 0.0,
-            noise=self._described(),
+            noise=described,
         )
-        filtered = self._refiltered(best.edges, best.rows)
-        return evidence, self._locate(filtered, best.edges, best.edges[0]).location
+        return evidence, located.location
 
     def _fit(self, changes: list[int]) -> None:
         self.noise = noise.fit(self.data, changes, self.models, self.tuning)

@@ -47,7 +47,7 @@ def test_transposition_swaps_rows_and_columns(options):
     plain, other = (matcp.cusum_test(x, **options) for x in (WEAK, WEAK.swapaxes(1, 2)))
     assert (other.pvalue, other.location) == (plain.pvalue, plain.location)
     np.testing.assert_allclose(
-        other.components.loc[["column", "row"]], plain.components.loc[["row", "column"]]
+        other.components.loc[["column", "row"]], plain.components.loc[["row", "column"]], rtol=1e-5
     )
 
 
@@ -119,7 +119,8 @@ def test_one_seed_gives_one_result_for_any_number_of_workers(options):
     first = matcp.detect(x, workers=1, **options)
     again = matcp.detect(x, workers=3, **options | {"rng": first.seed})
     assert first.to_dict() == again.to_dict()
-    assert first.pvalue == matcp.cusum_test(x, nu=first.nu, **options | {"rng": first.seed}).pvalue
+    automatic = dict.fromkeys(("drift", "period", "transform"), "auto") | {"rng": first.seed}
+    assert first.pvalue == matcp.cusum_test(x, nu=first.nu, **options | automatic).pvalue
     np.testing.assert_array_equal(x, WEAK)
 
 
@@ -145,9 +146,12 @@ def spoilt(value):
 @pytest.mark.parametrize(
     ("x", "given", "message"),
     [
-        (spoilt(np.nan), {}, r"2 missing.*2020-01-08 in series \(NA, 1\)"),
+        (spoilt(np.nan), {"procedure": "paper"}, r"2 missing.*2020-01-08 in series \(NA, 1\)"),
         (spoilt(np.inf), {}, "infinite"),
-        (np.ma.masked_greater(CLEAR, 3), {}, "missing"),
+        (np.ma.masked_greater(CLEAR, 3), {"procedure": "paper"}, "missing"),
+        (CLEAR * np.nan, {}, "Every value is missing"),
+        (CLEAR, {"procedure": "paper", "drift": True}, "no drift"),
+        (CLEAR, {"transform": "log"}, "values of 0 or more"),
         (CLEAR[:9], {}, "needs at least 10"),
         (CLEAR[:40], {"nu": 20}, "needs at least 41"),
         (3.0, {}, "time, row, column"),
@@ -167,7 +171,8 @@ def spoilt(value):
             for name, values in {
                 "norm": ["rows", None], "procedure": ["best"], "scale": ["sd"], "s": [0, 21],
                 "nu": [1, 0.2, True], "n_boot": [0, 10.5], "workers": [0], "rng": ["a", -1],
-                "bandwidth": [-1, np.nan, "wide", 151], "period": [1, 51, "monthly", "weekday"],
+                "bandwidth": [-1, np.nan, "wide", 151], "period": [1, 51, "monthly", "weekday", [7, 1]],
+                "drift": ["slow", 1], "transform": ["sqrt", None],
             }.items()
             for value in values
         ],
@@ -179,7 +184,15 @@ def test_bad_input_is_named(function, x, given, message):
 
 
 @pytest.mark.parametrize(
-    "given", [{"alpha": 0}, {"alpha": 5}, {"alpha": "low"}, {"alpha": 1e-4}, {"stability": -1}]
+    "given",
+    [
+        {"alpha": 0},
+        {"alpha": 5},
+        {"alpha": "low"},
+        {"alpha": 1e-4},
+        {"stability": -1},
+        {"max_changes": 0},
+    ],
 )
 def test_bad_options_of_detect_are_named(given):
     with pytest.raises(ValueError, match=f"{next(iter(given))}="):

@@ -126,10 +126,10 @@ def test_small_integer_types_do_not_overflow():
 def test_a_trend_or_a_weekly_cycle_draws_a_warning_with_the_remedy():
     t = np.arange(140)[:, None]
     with pytest.warns(matcp.PatternWarning, match="trend"):
-        matcp.detect(read(table(noise(140, 3) + t / 10)), **FAST)
+        matcp.detect(read(table(noise(140, 3) + t / 10)), drift=False, **FAST)
     weekly = read(table(step(71, 140, 2) + 9 * (t % 7 == 2)))
     with pytest.warns(matcp.PatternWarning, match="period='weekday'"):
-        matcp.detect(weekly, **FAST)
+        matcp.detect(weekly, period=None, **FAST)
     assert matcp.detect(weekly, period="weekday", **FAST).change_points.tolist() == [71]
 
 
