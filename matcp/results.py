@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from matcp import assumptions
 from matcp.analysis import Analysis, Found
 from matcp.bootstrap.calibration import Change, Evidence, format_pvalue
 from matcp.display.summary import Summary, plain
@@ -55,13 +56,16 @@ class _Result(Summary):
     @staticmethod
     def _shared(analysis: Analysis, pvalue: float) -> dict[str, Any]:
         flat = analysis.excluded
+        spikes = assumptions.outliers(analysis)
         return {
             "pvalue": pvalue,
-            "settings": analysis.settled(),
+            "settings": assumptions.settled(analysis),
             "excluded": tuple(analysis.panel.cells[flat]) if flat.any() else (),
-            "panel": dataclasses.replace(analysis.panel, values=analysis.without_cycles()),
-            "assumptions": tuple(analysis.assumptions()),
-            "outliers": analysis.outliers(),
+            "panel": dataclasses.replace(
+                analysis.panel, values=assumptions.without_cycles(analysis)
+            ),
+            "assumptions": assumptions.in_words(analysis, spikes),
+            "outliers": spikes,
         }
 
     def _dict(self, **fields: Any) -> dict[str, Any]:

@@ -1,11 +1,17 @@
-"""Put a change into one sentence."""
+"""The words and numbers of a sentence about a change."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from matcp.panel import label_text
+
 _NAMED = 3  # Labels in a list; the others are counted.
-_LONGEST = 40  # Characters of a label.
+_LONGEST = 48  # Characters of a label.
+# Control characters, line breaks, and the marks that override the direction of text.
+_STEERING = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class Amount(NamedTuple):
@@ -17,32 +23,64 @@ class Amount(NamedTuple):
     percent: bool
 
 
+def shortened(label: object, longest: int = _LONGEST) -> str:
+    """Return a label on one line. A long one loses its middle, as labels often differ at an end."""
+    text = " ".join(_STEERING.sub(" ", label_text(label)).split())
+    if len(text) <= longest:
+        return text
+    tail = longest // 3
+    return f"{text[: longest - tail - 1]}…{text[-tail:]}"
+
+
+def right_to_left(text: str) -> bool:
+    """Tell whether `text` has letters of a script such as Arabic or Hebrew."""
+    return any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in text)
+
+
+def named(label: object) -> str:
+    """Return a label for a sentence. Unicode's isolates keep it from reordering its neighbours."""
+    if isinstance(label, tuple):
+        return " / ".join(map(named, label))
+    text = shortened(label)
+    return f"\u2068{text}\u2069" if right_to_left(text) else text
+
+
 def listed(names: Sequence[str]) -> str:
     """Join names as "A, B and C", or as "A, B and 5 others"."""
-    names = [n if len(n) <= _LONGEST else n[: _LONGEST - 1] + "…" for n in names]
     if len(names) > _NAMED:
         names = [*names[: _NAMED - 1], f"{len(names) - _NAMED + 1:,} others"]
-    comma = "; " if any("," in name for name in names) else ", "
-    return " and ".join(filter(None, [comma.join(names[:-1]), names[-1]]))
+    if len(names) == 1:
+        return names[0]
+    comma = "; " if any("," in name for name in names[:-1]) else ", "
+    return f"{comma.join(names[:-1])} and {names[-1]}"
 
 
 def plural(noun: str) -> str:
     """Return the plural of the name of an axis, as far as English rules go."""
-    if noun.endswith("s") or not (noun.isascii() and noun[-1:].isalpha()):
-        return noun
+    if not (noun.isascii() and noun[-1:].isalpha()):
+        return f"values of {named(noun)}"
+    if noun.endswith(("ss", "x", "ch", "sh")):
+        return noun + "es"
     if noun.endswith("y") and noun[-2:-1] not in "aeiou":
         return noun[:-1] + "ies"
-    return noun + ("es" if noun.endswith(("x", "ch", "sh")) else "s")
+    return noun if noun.endswith("s") else noun + "s"
+
+
+def number(value: float) -> str:
+    """Write a value to four digits, or in full from a thousand up."""
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:z.4g}"
 
 
 def moved(amount: Amount) -> str:
     """Write "rose by 20% (17 to 23%)", with the digits that the interval supports."""
     sign = math.copysign(1, amount.value)
-    value, *ends = (sign * number + 0.0 for number in amount[:3])
-    width = max(abs(ends[1] - ends[0]), value / 100, 1e-300)
-    digits = max(0, (0 if amount.percent else 1) - math.floor(math.log10(width)))
-    form = f",.{digits}f" if digits < 7 and value < 1e12 else ".3g"
+    value = abs(amount.value)
+    lower, upper = sorted([sign * amount.lower, sign * amount.upper])
+    width = max(upper - lower, value / 1000, 1e-300)
+    digits = max(0, -math.floor(math.log10(width / 4)))  # The last is at most a quarter of it.
+    form = f"z,.{digits}f" if digits < 7 and value < 1e12 else "z.3g"
     unit = "%" if amount.percent else ""
-    lower, upper = (format(end, "z" + form) for end in sorted(ends))
-    interval = "" if lower == upper else f" ({lower} to {upper}{unit})"
-    return f"{'rose' if sign > 0 else 'fell'} by {value:{form}}{unit}{interval}"
+    text = f"{'rose' if sign > 0 else 'fell'} by {value:{form}}{unit}"
+    if f"{lower:{form}}" == f"{upper:{form}}":
+        return text
+    return f"{text} ({lower:{form}} to {upper:{form}}{unit})"
