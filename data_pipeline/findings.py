@@ -69,16 +69,21 @@ def pair(first: np.ndarray, second: np.ndarray) -> list[tuple[int | None, int | 
     return [(i, j) for _, i, j in sorted(rows, key=lambda row: row[0])]
 
 
-def moved(x: xr.DataArray, found: Segmentation) -> tuple[pd.DataFrame, pd.DataFrame]:
+def moved(
+    x: xr.DataArray, found: Segmentation, reach: int | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return what moved at each change of a segmentation that has some: cells, and a summary.
 
     `percent` compares the mean counts of two segments as recorded, with no cycle removed, and is
-    NaN where the earlier is zero.
+    NaN where the earlier is zero. With `reach`, only so many days on each side of a change count.
     """
     cells, summary = [], []
-    means = [x.values[start:stop].mean(axis=0).ravel() for start, stop in found.segments]
+    values, reach = x.values.reshape(len(x), -1), reach or len(x)
+    segments = [values[start:stop] for start, stop in found.segments]
     for i, label in enumerate(found.labels):
-        where, before, after = found.explain(i), means[i], means[i + 1]
+        where = found.explain(i)
+        before = segments[i][-reach:].mean(axis=0)
+        after = segments[i + 1][:reach].mean(axis=0)
         frame = where.cells.reindex(found.panel.cells)[["pvalue"]].reset_index()
         frame.insert(0, "label", label)
         frame["percent"] = 100 * (after / np.where(before > 0, before, np.nan) - 1)

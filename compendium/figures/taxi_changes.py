@@ -21,6 +21,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "paper": {"color": VERMILION, "linestyle": "--", "label": "Change, the paper's procedure"},
     "robust": {"color": BLUE, "linestyle": "-", "label": "Change, our robust procedure"},
 }
+_LABEL_WIDTH = pd.Timedelta(days=18)
 _PERCENTS = (-98, -90, -75, -50, -25, -10, 0, 10, 25, 50, 100, 300, 900)
 
 
@@ -28,6 +29,19 @@ def _calendar(ax: Axes, year: int, every: int = 1) -> None:
     ax.set_xlim(*date2num([pd.Timestamp(year, 1, 1), pd.Timestamp(year, 12, 31, 23)]))
     ax.xaxis.set_major_locator(MonthLocator(range(1, 13, every)))
     ax.xaxis.set_major_formatter(DateFormatter("%b"))
+
+
+def _lines(dates: pd.Series) -> list[int]:
+    """Give each of the sorted dates the lowest line on which its label touches no other."""
+    latest: dict[int, pd.Timestamp] = {}
+    lines = []
+    for date in dates:
+        line = 0
+        while line in latest and date - latest[line] < _LABEL_WIDTH:
+            line += 1
+        latest[line] = date
+        lines.append(line)
+    return lines
 
 
 def yearly(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
@@ -43,15 +57,16 @@ def yearly(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
         ax.plot(daily["time"][years == year], trips[years == year], color="0.35", linewidth=0.8)
         for low, high in zip(intervals["lower_label"], intervals["upper_label"], strict=True):
             ax.axvspan(low, high, color=BLUE, alpha=0.15, linewidth=0)
-        for level, name in enumerate(procedures):
-            for date in changes["label"][changes["procedure"] == name]:
-                if date.year == year:
-                    ax.axvline(date, zorder=4 - level, **_LOOKS[name])
-                    ax.annotate(
-                        f"{date.day} {date:%b}", (date, 1), (0, 2 + 9 * level),
-                        xycoords=("data", "axes fraction"), textcoords="offset points",
-                        ha="center", size=8, color=_LOOKS[name]["color"],
-                    )  # fmt: skip
+        own = changes[pd.DatetimeIndex(changes["label"]).year == year]
+        for date, name, line in zip(
+            own["label"], own["procedure"], _lines(own["label"]), strict=True
+        ):
+            ax.axvline(date, zorder=4 - procedures.index(name), **_LOOKS[name])
+            ax.annotate(
+                f"{date.day} {date:%b}", (date, 1), (0, 2 + 9 * line),
+                xycoords=("data", "axes fraction"), textcoords="offset points",
+                ha="center", size=8, color=_LOOKS[name]["color"],
+            )  # fmt: skip
         _calendar(ax, year)
         ax.set_ylabel(str(year), size=11, weight="bold")
     figure.supylabel(f"Trips a day{unit}", size=9)

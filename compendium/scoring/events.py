@@ -52,11 +52,12 @@ def match(x: xr.DataArray, events: pd.DataFrame, locations: Points) -> pd.DataFr
 
 def score(
     data: Mapping[str, xr.DataArray],
-    methods: Mapping[str, Finder],
+    methods: Mapping[str, Finder | Mapping[str, matcp.Segmentation]],
     events: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Return a row for each method and each event of the panels in `data`, as `match` does.
 
+    A method is a function like `default`, or the results of `matcp.detect` by the panels' names.
     `events` has the columns `panel` and `date`, and is by default `panels.events()`. The column
     `reported` counts the changes that the method returned on that panel.
     """
@@ -65,7 +66,7 @@ def score(
     for name, own in events[events["panel"].isin(list(data))].groupby("panel", sort=False):
         x, count = data[str(name)], allowance(len(own))
         for method, find in methods.items():
-            locations = find(x, count)
+            locations = find(x, count) if callable(find) else strongest(find[str(name)])[:count]
             if len(locations) > count:
                 raise ValueError(
                     f"{method} reported {len(locations)} changes on {name}. Keep the {count} "

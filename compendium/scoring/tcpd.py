@@ -56,6 +56,22 @@ def score(
     return pd.DataFrame(rows, columns=["method", "series", "cover", "f1", "reported"])
 
 
+def against_the_best(ours: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """Compare one method's scores with the `best` of the others by each measure, on its series.
+
+    `difference` is the mean of ours less theirs, and `error` its standard error over the series.
+    """
+    rows = {}
+    for measure in ("cover", "f1"):
+        own = ours.set_index("series")[measure]
+        theirs = others.pivot(index="series", columns="method", values=measure).loc[own.index]
+        best = theirs.mean().idxmax()
+        gaps = own - theirs[best]
+        rows[measure] = (own.mean(), best, theirs[best].mean(), gaps.mean(), gaps.sem())
+    columns = ["ours", "best", "theirs", "difference", "error"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("measure")
+
+
 def _hits(marked: set[int], reported: set[int], margin: int) -> int:
     """Count the marks that get a change of their own; each in turn takes the nearest left."""
     left = sorted(reported)

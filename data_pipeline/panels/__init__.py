@@ -95,9 +95,14 @@ PANELS = {
 
 def load(name: str, data_dir: str | Path | None = None) -> xr.DataArray:
     """Return a panel, time first and NaN where the source has nothing. Downloads if need be."""
-    entry, cache = _entry(name), Cache.at(data_dir)
-    paths = [pinned.fetch(cache, file) for file in entry.files]
-    return entry.build(*paths).rename(entry.unit)
+    entry = _entry(name)
+    return entry.build(*files(name, data_dir)).rename(entry.unit)
+
+
+def files(name: str, data_dir: str | Path | None = None) -> list[Path]:
+    """Return the source files of a panel. Downloads if need be."""
+    cache = Cache.at(data_dir)
+    return [pinned.fetch(cache, file) for file in _entry(name).files]
 
 
 def available(data_dir: str | Path | None = None, download: bool = True) -> list[str]:
@@ -108,8 +113,8 @@ def available(data_dir: str | Path | None = None, download: bool = True) -> list
 
 def status(data_dir: str | Path | None = None, download: bool = True) -> pd.DataFrame:
     """Return a row for each panel: its `title`, whether it is `at_hand`, and if not, `why`."""
-    files = [file for entry in PANELS.values() for file in entry.files]
-    lacking = pinned.lacking(Cache.at(data_dir), files, download)
+    wanted = [file for entry in PANELS.values() for file in entry.files]
+    lacking = pinned.lacking(Cache.at(data_dir), wanted, download)
     rows = []
     for name, entry in PANELS.items():
         reasons = [lacking[file] for file in entry.files if file in lacking]

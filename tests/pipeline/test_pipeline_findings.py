@@ -58,3 +58,10 @@ def test_a_cusum_peaks_on_the_first_day_of_the_new_regime(planted):
     table = findings.wide(findings.scaled_cusums(x)[1]).set_index("time")
     assert table["b 3"].idxmax() == x.get_index("time")[100]
     assert table["c 2"].idxmin() == x.get_index("time")[180]
+
+
+def test_a_reach_keeps_a_trend_out_of_the_percentages(planted):
+    x, found = planted
+    trend = x.copy(data=np.broadcast_to(np.arange(252.0)[:, None, None], x.shape))
+    summary = findings.moved(trend, found, reach=2)[1]
+    np.testing.assert_allclose(summary["percent"], [200 / 98.5, 200 / 178.5])

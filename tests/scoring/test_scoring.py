@@ -6,8 +6,9 @@ import pytest
 import xarray as xr
 from scipy.fft import dct
 
-from compendium.scoring import events, peers, prepare, tcpd
-from compendium.scoring.stability import stability
+import matcp
+from compendium.scoring import cases, events, peers, prepare, tcpd
+from compendium.scoring.stability import stability, verdicts
 from compendium.scoring.surrogates import Surrogate
 from data_pipeline.panels import tcpd as benchmark
 from matcp.simulation import Method, run
@@ -134,3 +135,49 @@ def test_stability_by_hand():
     table = stability(dated(np.zeros(200)), lambda x, seed: answers[len(x), seed])
     assert table.drop(columns="rerun").to_numpy().tolist() == [[5, 3, 2], [4, 3, 3]]
     assert not stability(dated(np.zeros(200)), lambda x, seed: [])["followed"].any()
+
+
+def test_stability_takes_a_first_ranking_in_place_of_a_run():
+    table = stability(dated(np.zeros(200)), lambda x, seed: [50], first=[50, 120])
+    assert table[["followed", "stayed"]].to_numpy().tolist() == [[2, 1], [2, 0]]
+
+
+def test_the_target_is_four_in_five_and_needs_a_change():
+    table = pd.DataFrame({"followed": [5, 5, 4, 1, 0], "stayed": [4, 3, 3, 1, 0]})
+    assert list(verdicts(table)) == ["met", "missed", "missed", "met", "no change to follow"]
+
+
+def test_the_best_published_method_is_chosen_by_each_measure_on_our_series():
+    columns = ["method", "series", "cover", "f1"]
+    ours = pd.DataFrame([("ours", "b", 0.8, 0.5), ("ours", "a", 0.6, 0.5)], columns=columns)
+    rows = [("A", "a", 0.5, 0.1), ("A", "b", 0.5, 0.1), ("A", "c", 0.0, 1.0)]
+    rows += [("B", "a", 0.4, 0.6), ("B", "b", 0.4, 0.6), ("B", "c", 1.0, 0.0)]
+    table = tcpd.against_the_best(ours, pd.DataFrame(rows, columns=columns))
+    assert list(table.pop("best")) == ["A", "B"]
+    np.testing.assert_allclose(table, [[0.7, 0.5, 0.2, 0.1], [0.5, 0.6, -0.1, 0]], atol=1e-12)
+
+
+@pytest.fixture(scope="module")
+def two_steps():
+    values = np.random.default_rng(0).normal(size=(120, 2, 3))
+    values[40:, 1, 0] += 6
+    values[80:, 0, 2] -= 12
+    x = dated(values).assign_coords(dim_1=["a", "b"], dim_2=["x", "y", "z"])
+    return x, matcp.detect(x, alpha=0.01, n_boot=200, rng=0)
+
+
+def test_a_case_study_ranks_its_changes_and_cuts_out_the_named_series(two_steps):
+    x, found = two_steps
+    assert list(cases.changes(found)["label"]) == list(x.get_index("time")[[80, 40]])
+    assert cases.clearest(found, 1) == [("a", "z")]
+    assert cases.clearest(found, 5) == [("b", "x"), ("a", "z")]
+    excerpt = cases.excerpts(x, found, [("b", "x")], "2020-02-08", "2020-02-11")
+    np.testing.assert_array_equal(excerpt["value"], x[38:42, 1, 0])
+    np.testing.assert_allclose(excerpt["level"], [0, 0, 6, 6], atol=0.7)
+
+
+def test_finished_results_are_scored_on_their_strongest_changes():
+    table = pd.DataFrame({"location": [5, 15, 25, 35, 45, 55], "strength": [1, 2, 3, 4, 5, 6]})
+    methods = {"done": {"p": SimpleNamespace(to_frame=lambda: table)}}
+    scores = events.score({"p": dated(np.zeros(60))}, methods, listed("2020-01-06", "2020-01-16"))
+    assert list(scores["found"]) == [False, True]
