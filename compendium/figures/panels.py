@@ -78,7 +78,7 @@ def event_grid(scores: pd.DataFrame) -> Figure:
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)
     panel = events["panel"].to_numpy()
-    for first in np.flatnonzero([True, *(panel[1:] != panel[:-1])]):
+    for first in np.flatnonzero([True, *(panel[1:] != panel[:-1])]).tolist():
         ax.axhline(first - 0.5, color="0.8", linewidth=0.6, clip_on=False)
         ax.text(len(names) - 0.45, first, panel[first], va="center", size=8, color="0.3")
     handles = [Line2D([], [], **look) for look in (hit, miss)]
