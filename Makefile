@@ -66,7 +66,7 @@ remember = mkdir -p $(@D) && rm -f $(basename $(basename $@)).*.setting && touch
 
 # ---- Targets
 
-.PHONY: help all test lint bench analyze data publish restore figures clean venv $(NAMES)
+.PHONY: help all docs test lint bench analyze data publish restore figures clean venv $(NAMES)
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  %-9s %s\n", $$1, $$2}'
@@ -76,8 +76,11 @@ help: ## List the targets
 	@echo "  JOBS=number  SCHEDULER=address  POWER_REPS=number  PYTHON=interpreter"
 	@echo "  A notebook's parameters, as in: make 02_taxi_changes YEARS=2019 NU=20"
 
-all: $(BUILD)/index.html ## Run every notebook; open build/PROFILE/index.html afterwards
+all: $(BUILD)/index.html ## Run every notebook, and build the site at build/PROFILE/index.html
 	$(fallback_notice)
+
+docs: $(ENVIRONMENT) ## Build the manual with the published notebooks, into build/docs
+	@$(PY) -m compendium.site published build/docs
 
 test: $(ENVIRONMENT) ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n auto --maxprocesses 4 --dist loadfile
@@ -95,7 +98,7 @@ define run_adapted
 @$(PY) -m compendium.execute $(call quote,$1) --profile $(PROFILE) --output-dir=$(call quote,$2) \
 	$(foreach name,$(PARAMETERS),-p $(name) $(call quote,$(given.$(name)))) \
 	$(if $(and $(TAXI),$(call having,taxi,$(call quote,$1))),-p taxi $(call quote,$(TAXI)))
-@$(PY) -m compendium.index -- $(call quote,$2)
+@$(PY) -m compendium.site results -- $(call quote,$2)
 endef
 
 analyze: $(ENVIRONMENT) ## Find changes in your data: DATA=file [TIME= ROW= COLUMN= VALUE= ...]
@@ -138,8 +141,8 @@ SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
 # ---- Notebooks
 
 ifeq ($(strip $(ADAPTED)),)
-$(NAMES): %: $(BUILD)/notebooks/%.ipynb
-	$(if $(filter $<,$(TAXI_RUNS)),$(fallback_notice))
+$(NAMES): %: $(BUILD)/notebooks/%.html
+	$(if $(filter $(<:.html=.ipynb),$(TAXI_RUNS)),$(fallback_notice))
 else
 $(NAMES): %: $(ENVIRONMENT)
 	$(call run_adapted,notebooks/$@.ipynb,$(if $(filter OUT,$(GIVEN)),$(OUT),build/$@))
@@ -156,8 +159,17 @@ $(RUNS): $(BUILD)/notebooks/%.ipynb: notebooks/%.ipynb $(ENVIRONMENT) $(call set
 $(foreach name,$(NAMES),$(eval \
 	build/quick/notebooks/$(name).ipynb: $(wildcard notebooks/executed/$(name).json)))
 
-$(BUILD)/index.html: $(RUNS) $(call setting,notebooks,$(NAMES)) compendium/index.py
-	@$(PY) -m compendium.index $(BUILD) --keep $(NAMES)
+# The manual shows published figures, and the docstrings of the library that the notebooks import.
+override MANUAL := $(wildcard docs/*.md docs/conf.py docs/_static/*.css docs/_templates/*.html \
+	compendium/gallery.py compendium/site/*.py paper_figures/*.png)
+
+$(BUILD)/index.html: $(RUNS) $(MANUAL) $(call setting,pages,$(NAMES) $(MANUAL))
+	@echo "Building the site"
+	@$(PY) -m compendium.site manual $(BUILD) $(NAMES)
+
+# A notebook that is made by its name gets a page at once, without the rest of the site.
+$(RUNS:.ipynb=.html): $(BUILD)/notebooks/%.html: $(BUILD)/notebooks/%.ipynb
+	@$(PY) -m compendium.site pages $(BUILD) $*
 
 $(STATE)/%.setting:
 	@$(remember)

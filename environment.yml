@@ -20,11 +20,9 @@ dependencies:
       - ipython
       - jinja2>=3.1
       - joblib>=1.4
-      - latex2mathml
       - matplotlib>=3.8
       - mypy
-      - nbconvert
-      - nbconvert<7.18; sys_platform == 'darwin' and platform_machine == 'x86_64'
+      - myst-nb>=1.3
       - nbformat
       - numba<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'
       - numba>=0.60
@@ -34,6 +32,7 @@ dependencies:
       - pandas>=2.2.2
       - papermill
       - pyarrow>=16
+      - pydata-sphinx-theme>=0.16
       - pyshp
       - pytest
       - pytest-xdist
@@ -45,6 +44,8 @@ dependencies:
       - ruptures
       - scipy>=1.13
       - skchange
+      - sphinx-mathjax-offline
+      - sphinx>=8.1
       - threadpoolctl>=3.1
       - tqdm>=4.66
       - xarray>=2025.1.2

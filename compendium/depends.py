@@ -9,7 +9,7 @@ from pathlib import Path
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat import NotebookNode
 
-PACKAGE_DATA = ("*.csv", "*.html", "templates/*")
+PACKAGE_DATA = ("*.csv", "*.html")
 
 
 def imports(code: str, package: str = "") -> Iterator[str]:

@@ -5,6 +5,7 @@ import ast
 import json
 import logging
 import os
+import re
 import sys
 import tempfile
 import time
@@ -17,10 +18,11 @@ import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
-from nbconvert.filters import strip_ansi
 from nbformat import NotebookNode
 
-from compendium import depends, pages, records
+from compendium import depends, records, runs
+
+COLOURS = re.compile(r"\x1b\[[\d;]*m")  # The codes that colour a traceback in a terminal.
 
 
 def defaults(notebook: NotebookNode) -> dict[str, Any]:
@@ -130,7 +132,7 @@ def _tidy(notebook: NotebookNode) -> None:
 
 
 def execute(source: Path, profile: str, output_dir: Path, given: Mapping[str, str]) -> float:
-    """Write the executed notebook, its page and its record; return the run time in seconds."""
+    """Write the executed notebook and its record; return the run time in seconds."""
     started, name = time.time(), source.stem
     original = nbformat.read(source, as_version=4)
     texts = {"profile": profile, "output_dir": output_dir.as_posix(), **given}
@@ -155,16 +157,16 @@ def execute(source: Path, profile: str, output_dir: Path, given: Mapping[str, st
     seconds = time.time() - started
 
     _tidy(notebook)
-    pages.relink(notebook, source.parent, folder)
-    title, summary = pages.heading(original)
+    runs.relink(notebook, source.parent, folder)
+    title, summary = runs.heading(original)
     record = {"title": title, "summary": summary, "parameters": scrub(parameters), "code": code}
     record |= {"seconds": round(seconds, 1), "versions": records.versions()}
     target = folder / f"{name}.ipynb"
     outputs = [figures / file for file in records.exhibit_files(records.exhibits_of(figures, name))]
-    outputs += [target.with_suffix(".html"), target.with_suffix(".json")]
+    outputs += [target.with_suffix(".json")]
     rules = depends.make_rules(target, inputs, outputs)
     records.write_text(output_dir / ".make" / f"{name}.d", rules)
-    pages.save_run(folder, name, notebook, record, index="../index.html")
+    runs.save(folder, name, notebook, record)
     os.utime(target, (started, started))  # So that make notices a file edited during the run.
     return seconds
 
@@ -188,14 +190,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except papermill.PapermillExecutionError as error:
         # The traceback goes to a file, so that the message about bad input is not lost in it.
         log = output_dir / f"{options.notebook.stem}.log"
-        records.write_text(log, strip_ansi("\n".join(error.traceback)) + "\n")
+        records.write_text(log, COLOURS.sub("", "\n".join(error.traceback)) + "\n")
         message = f"{error.ename}: {error.evalue}\nThe traceback is in {log}"
         parser.exit(2, f"{options.notebook} failed. {message}\n")
     except (ValueError, SyntaxError, OSError, DeadKernelError) as error:
         parser.exit(2, f"{options.notebook}: {error}\n")
     except KeyboardInterrupt:
         parser.exit(130, f"{options.notebook}: interrupted. The same command resumes.\n")
-    print(f"{options.notebook.stem}: done in {pages.duration(seconds)}")
+    print(f"{options.notebook.stem}: done in {runs.duration(seconds)}")
 
 
 if __name__ == "__main__":

@@ -150,7 +150,7 @@ class Exhibits:
 
 
 def _compact(png: Path) -> None:
-    """Keep 256 colours, for a third of the size: a notebook and its page both embed the file."""
+    """Keep 256 colours, for a third of the size: the notebook embeds the file too."""
     with PIL.Image.open(png) as image:
         # A few rounds of k-means keep pale bands from taking on a neighbour's hue.
         palette = image.convert("RGB").quantize(256, PIL.Image.Quantize.MAXCOVERAGE, 20_000)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nbformat
 
-from compendium import depends, index, pages, records
+from compendium import depends, gallery, records, runs
 from compendium.exhibits import render
 from compendium.records import Record
 from matcp.files import atomic
@@ -65,16 +65,16 @@ def publish(run: Path, only: Sequence[str] = ()) -> None:
     if unknown := set(only) - set(known):
         raise ValueError(f"There is no notebook {min(unknown)}. Choose from {', '.join(known)}.")
     exhibits = {name: records.exhibits_of(run / "paper_figures", name) for name in only or known}
-    runs = {name: _check(run, name, own) for name, own in exhibits.items()}
+    checked = {name: _check(run, name, own) for name, own in exhibits.items()}
 
-    index.prune(EXECUTED, FIGURES, set(known) - set(runs))
+    runs.prune(EXECUTED, FIGURES, set(known) - set(checked))
     simulated = False
-    for name, record in runs.items():
+    for name, record in checked.items():
         for file in records.exhibit_files(exhibits[name]):
             _copy(run / "paper_figures" / file, FIGURES / file)
         notebook = nbformat.read(run / "notebooks" / f"{name}.ipynb", as_version=4)
-        pages.relink(notebook, run / "notebooks", EXECUTED)
-        pages.save_run(EXECUTED, name, notebook, record, index="index.html")
+        runs.relink(notebook, run / "notebooks", EXECUTED)
+        runs.save(EXECUTED, name, notebook, record)
 
         source = SOURCES / f"{name}.ipynb"
         inputs = [source, *depends.library_files(nbformat.read(source, as_version=4))]
@@ -85,11 +85,10 @@ def publish(run: Path, only: Sequence[str] = ()) -> None:
             )
     if simulated or not only:
         _copy_studies(run / "studies")
-    page = index.write_index(EXECUTED, EXECUTED, FIGURES)
+    records.write_text(EXECUTED / "README.md", gallery.markdown(EXECUTED, FIGURES))
     size = sum(path.stat().st_size for folder in (EXECUTED, FIGURES) for path in folder.rglob("*"))
-    print(
-        f"Published {', '.join(runs)}.\nAll published files take {size / 1e6:.1f} MB; open {page}"
-    )
+    print(f"Published {', '.join(checked)}.")
+    print(f"All published files take {size / 1e6:.1f} MB. `make docs` builds their site.")
 
 
 def restore() -> None:

@@ -8,7 +8,7 @@ from matcp.explain import Explanation
 from matcp.patterns import PatternWarning
 from matcp.results import Segmentation, TestResult
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Explanation",
     "PatternWarning",

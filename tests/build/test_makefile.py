@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -21,9 +22,15 @@ target.parent.mkdir(parents=True, exist_ok=True)
 target.touch()
 sys.exit(os.path.exists("fail " + name))
 """
-INDEX = (
-    "import pathlib, sys; sys.argv[1] == '--' or pathlib.Path(sys.argv[1], 'index.html').touch()"
-)
+SITE = """
+import pathlib, sys
+kind, folder, *names = sys.argv[1:]
+if kind == "manual":
+    pathlib.Path(folder, "index.html").touch()
+if kind in ("manual", "pages"):
+    for name in names:
+        pathlib.Path(folder, "notebooks", name + ".html").touch()
+"""
 RESOLVE = """
 import os, sys
 named, cached = sys.argv[-1].partition("=")[2], os.path.isdir(os.environ["DATA_DIR"])
@@ -49,7 +56,7 @@ class StandIn(Checkout):
 @pytest.fixture
 def project(tmp_path):
     project = StandIn(tmp_path)
-    scripts = {"compendium/execute": EXECUTE, "compendium/index": INDEX}
+    scripts = {"compendium/execute": EXECUTE, "compendium/site/__main__": SITE}
     scripts |= {"data_pipeline/resolve": RESOLVE, "data_pipeline/__main__": ""}
     scripts |= {"compendium/__init__": "", "data_pipeline/__init__": ""}
     for name, code in scripts.items():
@@ -79,6 +86,15 @@ def test_only_what_changed_runs_again(project):
     (project.root / "notebooks/03_plain.ipynb").touch()
     assert project.ran("all") == ["03_plain"]
     assert project.ran("03_plain", "PROFILE=paper") == ["03_plain"]
+
+
+def test_a_page_of_the_manual_rebuilds_the_site_and_no_notebook(project):
+    project.make("all")
+    for change in (Path.touch, Path.touch, Path.unlink):  # It is added, edited and removed.
+        (project.root / "docs").mkdir(exist_ok=True)
+        change(project.root / "docs/new.md")
+        assert project.ran("all") == [] and "Building the site" in project.output
+    project.make("--question", "all", "03_plain")
 
 
 def test_the_fallback_is_announced_last_and_ends_when_data_arrive(project):
@@ -146,7 +162,7 @@ def test_clean_spares_downloads_and_replications(project):
 
 def test_help_is_the_default_and_a_wrong_profile_is_named(project):
     words = project.make().split()
-    assert {"all", "test", "bench", "analyze", "publish", "figures", *ALL} <= set(words)
+    assert {"all", "docs", "test", "bench", "analyze", "publish", "figures", *ALL} <= set(words)
     assert "quick or paper, not 'fast'" in project.make("all", "PROFILE=fast", fails=True)
 
 

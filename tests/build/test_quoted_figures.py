@@ -54,7 +54,7 @@ def size_headline():
         f"{cells['rate'].corr(cells['paper']):.2f} and the mean difference "
         f"{(cells['rate'] - cells['paper']).abs().mean():.3f}, against "
         f"{(0.05 - cells['paper']).abs().mean():.3f} for a constant 0.05. Three of the five rivals "
-        "differ; we had to infer their settings |"
+        "differ; we had to infer their settings. |"
     )
 
 
@@ -65,8 +65,18 @@ def power_headline():
     return (
         f"| The paper's {len(claims)} claims about power | By our rules, on patterns and "
         f"magnitudes that we inferred, {tally(claims['verdict'])}. Of the {len(equal)} that "
-        f"compare power, at equal size {tally(equal)} |"
+        f"compare power, at equal size {tally(equal)}. |"
     )
+
+
+@quoted("docs/index.md")
+def findings_in_words():
+    sizes = read("size_agreement").set_index("method")["verdict"]
+    assert (sizes.filter(like="M-") == "agrees").sum() == 3
+    assert sizes.filter(like="V-").value_counts().to_dict() == {"differs": 3, "agrees": 2}
+    claims = read("power_claims").set_index("claim")[["verdict", "verdict_equal_size"]]
+    assert (claims.loc[13] == "holds").all() and not claims.eq("does not hold").any(axis=None)
+    return "None of its other claims fails outright"
 
 
 @quoted("docs/reproduction.md")

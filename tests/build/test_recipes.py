@@ -17,6 +17,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 import matcp
 from compendium.execute import execute
 
+LINKED = {"matcp", "data_pipeline", "compendium", "docs", "tests", "pyproject.toml"}
+
 
 def blocks(heading, name="architecture"):
     """Return the language and the text of each block of code under a heading."""
@@ -36,7 +38,7 @@ class Reader(Checkout):
 
     def __init__(self, parent, *edited):
         super().__init__(parent)
-        for name in {"matcp", "data_pipeline", "compendium", "tests", "pyproject.toml"} - {*edited}:
+        for name in LINKED - {*edited}:
             (self.root / name).symlink_to(ROOT / name)
         for name in {"notebooks", *edited}:
             skip = shutil.ignore_patterns("executed", "__pycache__")

@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import matcp
-from compendium import depends, execute, pages
+from compendium import depends, execute, runs
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = [entry for extra in PROJECT["optional-dependencies"].values() for entry in extra]
@@ -89,7 +89,7 @@ def test_notebook_sources_are_clean(path):
     nbformat.validate(notebook)
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
     assert notebook.metadata.kernelspec.name == "python3" and "jupytext" not in notebook.metadata
-    assert notebook.cells[0].source.startswith("# ") and all(pages.heading(notebook))
+    assert notebook.cells[0].source.startswith("# ") and all(runs.heading(notebook))
     known = execute.defaults(notebook)
     assert (known["profile"], known["output_dir"]) == ("quick", "build/quick")
 

@@ -1,7 +1,6 @@
-"""A small notebook through the real machinery: make, a kernel, the index and publication."""
+"""A small notebook through the real machinery: make, a kernel, the site and publication."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -9,7 +8,9 @@ import nbformat
 import pytest
 from checkouts import ROOT, Checkout, notebook
 
-from compendium import execute, index, pages, publish, records
+from compendium import execute, publish, records, runs
+from compendium.site import __main__ as site
+from compendium.site import links
 
 DRAWING = """
 from matplotlib.figure import Figure
@@ -22,14 +23,16 @@ CODE = """
 import os, sys
 import pandas as pd
 from compendium.exhibits import Exhibits, say
+from compendium.prose import verbatim
 from drawing import line
 ex = Exhibits(output_dir, "the name before copying", seed=3)
 frame = pd.DataFrame({"x": [1.5, power_reps + 1]})
 ex.table("values", frame, caption="a < b")
 ex.figure("line", line, frame, caption="A line")
+say("## Found\\n\\nIt is " + verbatim("<b>$1 and $2 {math}`x` [a](b)"))
 print(os.path.join(os.getcwd(), "data"), sys.prefix, profile)
 """
-TEXT = r"$\alpha_i < 1$, [the docs](../docs/make.md), [itself](01_small.ipynb)"
+TEXT = r"$\alpha_i < 1$, [the docs](../docs/make.md#targets), [itself](01_small.ipynb)"
 RUN = Path("build/paper")
 SETTINGS = ("all", "PROFILE=paper", "POWER_REPS=4")
 
@@ -43,7 +46,11 @@ def built(tmp_path_factory):
         checkout.write(name, (ROOT / name).read_text(encoding="utf-8"))
     checkout.write("drawing.py", DRAWING)
     checkout.write("unused.py", "")
-    checkout.write("docs/make.md", "")
+    skip = shutil.ignore_patterns("*.md")
+    shutil.copytree(ROOT / "docs", checkout.root / "docs", ignore=skip)
+    checkout.write("docs/index.md", "# Front\n\n[An example](../notebooks/executed/01_small.ipynb)")
+    checkout.write("docs/make.md", "# Make\n\n## Targets")
+    checkout.write("docs/_contents.md", "```{toctree}\nmake\nnotebooks/index\n```")
     source = notebook("power_reps = 0", CODE, TEXT)
     checkout.write("notebooks/01_small.ipynb", nbformat.writes(source))
     stale = {"format": 1, "notebook": "01_small", "files": ["old.csv"]}
@@ -64,12 +71,6 @@ def copy(built, tmp_path, monkeypatch):
     return checkout
 
 
-def assert_links_work(page):
-    links = re.findall(r'(?:href|src)="(?!#|data:)([^"]*)"', page.read_text())
-    assert links
-    assert [link for link in links if not (page.parent / link).exists()] == []
-
-
 def test_a_run_has_typed_parameters_fresh_exhibits_and_no_machine_paths(copy):
     assert (RUN / "paper_figures/values.csv").read_text() == "x\n1.5\n5.0\n"
     assert not list(RUN.glob("paper_figures/old.*"))
@@ -81,11 +82,49 @@ def test_a_run_has_typed_parameters_fresh_exhibits_and_no_machine_paths(copy):
 
 def test_pages_need_no_network_and_their_links_work(copy):
     page = (RUN / "notebooks/01_small.html").read_text()
-    assert "<msub>" in page and "data:image/png" in page and "<script" not in page
-    assert "<details><summary>Default parameters" in page
-    assert "a &lt; b" in (RUN / "index.html").read_text()
-    assert_links_work(RUN / "notebooks/01_small.html")
-    assert_links_work(RUN / "index.html")
+    assert r"\(\alpha_i &lt; 1\)" in page and "_static/tex-svg-full.js" in page
+    assert 'href="../make.html#targets"' in page and 'alt="A line"' in page
+    assert "Default parameters" in page and "a &lt; b" in page and "values.csv" in page
+    assert "It is &lt;b&gt;$1 and $2 {math}`x` [a](b)" in page
+    assert 'href="notebooks/01_small.html">' in (RUN / "index.html").read_text()
+    assert "A summary." in (RUN / "notebooks/index.html").read_text()
+    assert "notebooks/01_small" in (RUN / "searchindex.js").read_text()
+    assert list(links.faults(RUN)) == []
+    copy.make("--question", *SETTINGS)
+
+
+def test_a_dead_link_fails_the_site_and_leaves_no_front_page(copy, capsys):
+    copy.write("docs/make.md", "# Make\n\n[Gone](absent.md)")
+    with pytest.raises(SystemExit):
+        site.main(["manual", str(RUN)])
+    said = capsys.readouterr().err
+    assert "absent" in said and "targets" in said
+    assert not (RUN / "index.html").exists()
+
+
+def test_results_replace_the_earlier_pages_and_spare_other_files(copy):
+    copy.write(f"{RUN}/report/index.html", "")
+    copy.write(f"{RUN}/mine.html", "")
+    site.main(["results", str(RUN)])
+    front = (RUN / "index.html").read_text()
+    assert 'href="report/index.html"' in front and "a &lt; b" in front
+    assert (RUN / "mine.html").exists() and not (RUN / "make.html").exists()
+    assert list(links.faults(RUN)) == []
+
+
+@pytest.mark.parametrize(
+    ("markup", "fault"),
+    [
+        ('<a href="b.html">', "does not exist"),
+        ('<a href="#absent">', "no such heading"),
+        ('<script src="https://example.org/a.js">', "from the network"),
+    ],
+)
+def test_the_check_of_links_finds_each_fault(markup, fault, tmp_path):
+    sound = '<p id="é"><a href="a.html#%C3%A9"><a href="https://example.org">'
+    (tmp_path / "a.html").write_text(sound + markup, encoding="utf-8")
+    (found,) = links.faults(tmp_path)
+    assert fault in found
 
 
 @pytest.mark.parametrize(
@@ -109,20 +148,21 @@ def test_a_failure_leaves_a_message_and_no_output(copy):
     copy.write("notebooks/01_small.ipynb", nbformat.writes(failing))
     assert "ValueError: Give more data." in copy.make(*SETTINGS, fails=True)
     assert "Traceback" in (RUN / "01_small.log").read_text()
-    assert not [*RUN.glob("notebooks/*"), *RUN.glob("paper_figures/*")]
+    assert not [*RUN.glob("notebooks/01_*"), *RUN.glob("paper_figures/*")]
 
 
 def test_the_output_of_a_removed_notebook_goes(copy):
-    index.main([str(RUN), "--keep", "02_renamed"])
-    assert not [*RUN.glob("notebooks/*"), *RUN.glob("paper_figures/*")]
+    runs.prune(RUN / "notebooks", RUN / "paper_figures", ["02_renamed"])
+    assert not [*RUN.glob("notebooks/01_*"), *RUN.glob("paper_figures/*")]
 
 
 def test_publish_then_redraw_and_restore(copy, capsys):
     copy.write("paper_figures/replications/size/a.0.parquet", "superseded")
     publish.main(["copy"])
     assert capsys.readouterr().err == ""
-    assert_links_work(Path("notebooks/executed/index.html"))
-    assert_links_work(Path("notebooks/executed/01_small.html"))
+    gallery = Path("notebooks/executed/README.md").read_text()
+    assert "(01_small.ipynb)" in gallery and "(../../paper_figures/line.png)" in gallery
+    assert "(../../docs/make.md#targets)" in Path("notebooks/executed/01_small.ipynb").read_text()
 
     shutil.rmtree("build")
     publish.main(["redraw"])
@@ -195,8 +235,3 @@ def test_a_run_cannot_overwrite_its_source(copy, capsys):
 def test_scrubbing_spares_addresses_and_images():
     texts = [f"https://example.org{Path.home()}/a", f"AAA+{Path.home()}/AAA", f"{Path.home()}s/a"]
     assert execute.scrub(list(texts)) == texts
-
-
-def test_formulas_keep_their_signs_as_text():
-    page = pages.markdown(r"$a<b$ and $\text{<b>}$ and $x^$")
-    assert "<b>" not in page and "<code>x^</code>" in page

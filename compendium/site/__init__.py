@@ -1,0 +1,1 @@
+"""The manual and the executed notebooks as one website, built by Sphinx."""
