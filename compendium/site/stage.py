@@ -14,7 +14,7 @@ from urllib.parse import quote, unquote
 
 import nbformat
 from nbformat import NotebookNode
-from nbformat.v4 import new_markdown_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from compendium import gallery, records, runs
 
@@ -157,29 +157,26 @@ def _tree(pages: list[str]) -> str:
 
 
 def _displayed(cell: NotebookNode) -> list[NotebookNode]:
-    """Fold a cell's code unless it is short and shows the library at work.
-
-    The Markdown that a cell wrote becomes cells of its own, so that its headings are the page's.
-    """
+    """Return a cell and its outputs. Code is folded unless it is short and shows the library."""
     if cell.cell_type != "code":
         return [cell]
     plumbing = any(word in cell.source for word in ("say(", "caption=", "Exhibits("))
     long = len(cell.source.splitlines()) > LONGEST_OPEN_CELL
     tags = cell.metadata.setdefault("tags", [])
     if "parameters" in tags:
-        words = {"code_prompt_show": "Default parameters", "code_prompt_hide": "Default parameters"}
-        cell.metadata["mystnb"] = words
+        prompts = ("code_prompt_show", "code_prompt_hide")
+        cell.metadata["mystnb"] = dict.fromkeys(prompts, "Default parameters")
     if "parameters" in tags or plumbing or long:
         tags.append("hide-input")
-
     outputs, cell.outputs = cell.outputs, []
-    parts = [cell]
-    for output in outputs:
-        data = output.get("data", {})
-        if "text/markdown" in data and "text/html" not in data:
-            parts.append(new_markdown_cell(data["text/markdown"]))
-            continue
-        if parts[-1].cell_type == "markdown":
-            parts.append(nbformat.v4.new_code_cell(metadata={"tags": ["remove-input"]}))
-        parts[-1].outputs.append(output)
-    return parts
+    return [cell, *map(_as_cell, outputs)]
+
+
+def _as_cell(output: NotebookNode) -> NotebookNode:
+    """Give an output a cell of its own: only there do its headings and its alt text count."""
+    data = output.get("data", {})
+    if "text/markdown" in data and "text/html" not in data:
+        return new_markdown_cell(data["text/markdown"])
+    alt = output.get("metadata", {}).get("image/png", {}).get("alt", "A figure")
+    metadata = {"tags": ["remove-input"], "mystnb": {"image": {"alt": alt}}}
+    return new_code_cell("pass", metadata=metadata, outputs=[output])  # Empty cells are skipped.
