@@ -21,7 +21,7 @@ from compendium import gallery, records, runs
 DOCS, SOURCES, EXECUTED = Path("docs"), Path("notebooks"), Path("notebooks/executed")
 CONTENTS = DOCS / "_contents.md"
 GALLERY = Path("notebooks/index.md")
-LINK = re.compile(r"(!?)\[([^\[\]]*)\]\((?![\w+.-]+:)([^()#\s]+)(#[^()\s]*)?\)")
+LINK = re.compile(r"(!?)\[([^\[\]]*)\]\((?![\w+.-]+:)([^()#\s]*)(#[^()\s]*)?\)")
 LONGEST_OPEN_CELL = 8  # Lines.
 
 
@@ -95,6 +95,10 @@ class Stage:
 
         def lead(link: re.Match[str]) -> str:
             image, words, address, fragment = link.groups("")
+            # Jupyter's anchors keep a heading's capitals and punctuation. The site's do not.
+            fragment = re.sub(r"[^#\w-]", "", unquote(fragment).lower())
+            if not address:
+                return f"[{words}]({fragment})" if fragment else link[0]
             target = _normal(old / unquote(address))
             if target in self.pages:
                 return f"[{words}]({quote(runs.relative(self.pages[target], new))}{fragment})"

@@ -3,6 +3,8 @@
 To hold another passage to its file, add a function that writes it, under `@quoted(document)`.
 """
 
+import re
+
 import pandas as pd
 import pytest
 from checkouts import ROOT
@@ -42,6 +44,24 @@ def tally(verdicts):
         f"{counts['holds']} hold, {counts['holds in part']} hold in part and "
         f"{counts['undecided']} {verb} undecided"
     )
+
+
+@quoted("README.md")
+def chicago_closures():
+    if not (ROOT / "notebooks/executed/15_real_panels.json").exists():
+        pytest.skip("15_real_panels is not published")
+    name = "panels_case_cta_stations"
+    events, headlines = (
+        read(f"{name}.events"),
+        read(f"{name}.changes").set_index("label")["headline"],
+    )
+    stations = [label.split()[1] for label in read(f"{name}.excerpts")["series"].unique()]
+    assert len(stations) == 4 and (ROOT / f"paper_figures/{name}.png").exists()
+    for station in stations:
+        closed, reopened = events.loc[events["what"].str.contains(station), "date"]
+        assert station in headlines[closed] and station in headlines[reopened]
+    count = re.search(r"all (\d+) series", (ROOT / f"paper_figures/{name}.json").read_text("utf-8"))
+    return f"at {count[1]} of Chicago's train stations and no options, it finds the day on which"
 
 
 @quoted("README.md")

@@ -1,6 +1,7 @@
 """A small notebook through the real machinery: make, a kernel, the site and publication."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -32,7 +33,9 @@ ex.figure("line", line, frame, caption="A line")
 say("## Found\\n\\nIt is " + verbatim("<b>$1 and $2 {math}`x` [a](b)"))
 print(os.path.join(os.getcwd(), "data"), sys.prefix, profile)
 """
-TEXT = r"$\alpha_i < 1$, [the docs](../docs/make.md#targets), [itself](01_small.ipynb)"
+TEXT = (
+    r"$\alpha_i < 1$, [the docs](../docs/make.md#targets), [itself](01_small.ipynb), [on](#Found)"
+)
 RUN = Path("build/paper")
 SETTINGS = ("all", "PROFILE=paper", "POWER_REPS=4")
 
@@ -84,6 +87,7 @@ def test_pages_need_no_network_and_their_links_work(copy):
     page = (RUN / "notebooks/01_small.html").read_text()
     assert r"\(\alpha_i &lt; 1\)" in page and "_static/tex-svg-full.js" in page
     assert 'href="../make.html#targets"' in page and 'alt="A line"' in page
+    assert re.search('href="#found"><span[^>]*>on<', page)
     assert "Default parameters" in page and "a &lt; b" in page and "values.csv" in page
     assert "It is &lt;b&gt;$1 and $2 {math}`x` [a](b)" in page
     assert 'href="notebooks/01_small.html">' in (RUN / "index.html").read_text()
