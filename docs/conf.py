@@ -16,8 +16,10 @@ project = "matcp"
 release = matcp.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["files"]
-smartquotes = False  # They would turn the -- of a flag into a dash.
+smartquotes, smartquotes_action = has_manual, "D"  # Dashes only, and never in a user's labels.
+default_role = "literal"  # Docstrings put code between single backquotes.
 
+autodoc_default_options = {"exclude-members": "of"}  # The results' internal constructor.
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_param = False
