@@ -31,7 +31,7 @@ _EPOCH_UNITS = {"s": 1e9, "ms": 1e12}
 _LENGTHS = {"": 1, "m": 1, "h": 6, "s": 6}
 _LENGTHS |= dict.fromkeys(["q", "qtr", "quarter", "quartal", "k", "t", "trim"], 3)
 # What agencies and programs put around a time: 1990 [YR1990], 2019 p, 2020*, X1990.
-_REMARK = r"(?: ?\[[^]]*\]| ?\([^)\d]*\)| [bepr]|\*+)$"
+_REMARK = r"(?: ?\[[^]]*\]| ?\([^)\d]*\)| [bepr]| \d/|[*¹²³]+)$"
 _PREFIX = r"^(?:X|F|Y|YR|y|yr|FY)(?=\d)"
 _THIRTY_DAYS = r"\d{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|30)(?:[ T]\d\d:00(?::00)?)?"
 
@@ -127,7 +127,7 @@ def parse(cells: pd.Index, name: str, request: Request) -> tuple[pd.Index, pd.In
     if isinstance(cells, pd.PeriodIndex):
         cells = cells.to_timestamp()
     if (blank := cells.isna() | (cells == "")).any():
-        raise Unreadable(blank.argmax(), "is blank. Fill it in, or drop such rows.")
+        raise Unreadable(blank.argmax(), "is blank. Fill it in, or drop such rows.", blank)
     utc: pd.Index | None = None
     if cells.dtype.kind == "M":
         stamps = _microseconds(pd.DatetimeIndex(cells))
@@ -175,10 +175,27 @@ def _from_cells(cells: pd.Index, name: str, request: Request) -> tuple[pd.Index,
         if len(remarked := cells[cells.str.contains(_REMARK)]):
             request.note(f"Dropped the remarks beside times such as {quote(remarked[0])}.")
             cells = cells.str.replace(_REMARK, "", regex=True)
+    if (days := _as_thirty_days(cells)) is not None:
+        request.note("The calendar has twelve months of 30 days, so the times stay text.")
+        return days, None
     cells = periods.respell(cells, name, request)
     if cells.dtype.kind in "iuf" or matches(cells, r"-?\d+([.,]\d+)?(e[+-]?\d+)?").all():
         return _from_numbers(cells, request)
+    if (years := matches(cells, r"\d{4}")).mean() > 0.5:  # Then it is the others that are amiss.
+        reason = "is not a year. Correct it, or drop its rows."
+        raise Unreadable(years.argmin(), reason, odd=~years)
     return _from_text(cells, request)
+
+
+def _as_thirty_days(cells: pd.Index) -> pd.Index | None:
+    """Return the cells spelt like 2001-02-30, if they belong to a calendar with such a day."""
+    if not re.match(r"\d{4}[-/]?\d\d[-/]?\d\d", str(cells[0])):
+        return None
+    words = cells if cells.dtype == TEXT else cells.astype(str).astype(TEXT)
+    if not words.str.contains(r"^\d{4}[-/]?02[-/]?30").any():
+        return None
+    words = words.str.replace(r"^(\d{4})/?(\d\d)/?(\d\d)", r"\1-\2-\3", regex=True)
+    return None if thirty_day_numbers(words) is None else words
 
 
 def _from_numbers(cells: pd.Index, request: Request) -> tuple[pd.Index, pd.Index | None]:
@@ -225,9 +242,6 @@ def _from_text(cells: pd.Index, request: Request) -> tuple[pd.Index, pd.Index | 
         return iso.tz_localize(None), iso.tz_localize(None) if zulu else None
     except pa.ArrowInvalid:
         parts = pa.table({"": pc.extract_regex(array, _STAMP)}).flatten().to_pandas()
-    if thirty_day_numbers(cells) is not None:
-        request.note("The calendar has twelve months of 30 days, so the times stay text.")
-        return cells, None
     parts.columns = parts.columns.str[1:]
     codes, spelt = pd.factorize(parts["date"].fillna(""))
     days = _days(list(spelt), codes, request)[codes]
@@ -269,10 +283,8 @@ def _days(cells: list[str], codes: np.ndarray, request: Request) -> pd.DatetimeI
             raise Unreadable(position, f"{reason} Write all dates in one order.")
         reason = "is not a date. Write it like 2019-07-31, 2019-07 or 2019Q3, drop its rows with "
         reason += "ignore=, or keep the order of the file with freq='as_is'."
-        odd = [cell for cell, day in zip(cells, tried[best], strict=True) if day is None]
-        if len(odd) <= min(3, len(cells) / 5):
-            raise Unreadable(position, reason, ignore=odd)
-        raise Unreadable(position, reason, freq="as_is")
+        odd = np.array([day is None for day in tried[best]])
+        raise Unreadable(position, reason, odd=odd[codes])
     spans = {order: days.max() - days.min() for order, days in fits.items()}
     if "ymd" in fits and spans["ymd"] > 2 * min(spans.values()) and fits["ymd"].day.max() > 1:
         del fits["ymd"]  # 25/03/19 is not in 2025 if that would scatter the days over decades.

@@ -43,6 +43,7 @@ def parse(data: bytes, request: Request) -> Table:
     data = _blank_comments(data, request)
     separator = _separator(data, request.skip or 0)
     data = _one_table(data, separator, request)
+    written = separator
     if separator == " " and b'"' in data:
         data = re.sub(rb" +", b" ", re.sub(rb"(?m)^ +| +(?=\r?$)", b"", data))
     elif separator == " ":
@@ -71,8 +72,8 @@ def parse(data: bytes, request: Request) -> Table:
         if (short or "".join(row[width:]).strip()) and number in table.frame.index:
             raise ValueError(
                 f"Row {number} has {len(row)} cells where the header has {width}: "
-                f"{quote(separator.join(row))}. Complete the row, or put quotes around cells that "
-                f"hold {separator!r}. If row {header.rows} is not the header, set skip= to the "
+                f"{quote(written.join(row))}. Complete the row, or put quotes around cells that "
+                f"hold {written!r}. If row {header.rows} is not the header, set skip= to the "
                 "number of rows above the header."
             )
     return table

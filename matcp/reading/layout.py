@@ -14,10 +14,12 @@ import pandas as pd
 from matcp.panel import label_text
 from matcp.reading.dates import is_date, is_time
 from matcp.reading.numbers import MARKERS, is_number, is_value
-from matcp.reading.options import TEXT, Request, count, fold, listing, quote
+from matcp.reading.options import TEXT, Request, Stop, count, fold, listing, quote
+from matcp.reading.periods import unit_of
 from matcp.reading.table import Table, named, text, texts
 
-_EDGE = 30  # Rows at either end of a table that may be something other than data.
+_EDGE = 30  # Rows at the top of a table that may be something other than data.
+_NOTES = 300  # Likewise for the notes under it.
 _WIDTH = 50  # Cells of a row that tell what kind of row it is.
 
 Rows = dict[int, list[Any]]  # Cells by row number.
@@ -100,10 +102,12 @@ def find_header(grid: Rows, request: Request) -> Header:
         return Header([""] * margin + [first, *parts.index], last, parts)
     if is_data(names[margin]) and names != [str(i) for i in range(len(names))]:
         if not all(line.startswith(("#", "%")) for line in above):
-            raise ValueError(
+            cause = (
                 f"Row {number} holds data in {len(names)} cells, but no row above names as many "
                 "columns. Mend the header, or set skip= to the number of rows above it."
             )
+            # A few cells are more likely to be numbers split at their decimal commas.
+            raise Stop(cause, skip=number - 1) if len(names) > 4 else ValueError(cause)
         request.note("The file has no header, so its columns are named V1, V2 and so on.")
         return Header([f"V{i + 1}" for i in range(len(names))], number - 1)
     stubs = len(list(itertools.takewhile(lambda name: fold(name) in ("", "time"), names)))
@@ -143,9 +147,9 @@ def tidy(cells: pd.DataFrame, header: Header, request: Request) -> Table:
     if cells.empty:
         raise ValueError("The table has no rows of data. Check that it is the right one.")
     cells = _skip(cells, _comments(cells), "of comments", request)
+    cells = _skip(cells, _footer(cells), "under the table", request)
     described = _descriptions(cells, names)
     cells = _skip(cells, described, "under the header", request)
-    cells = _skip(cells, _footer(cells), "under the table", request)
     table = named(cells, _qualify(names), header.levels)
     table.indexed = bool(described) and is_time(text(cells.iat[0, 0]))
     return _split_keys(table, request)
@@ -179,7 +183,11 @@ def _descriptions(cells: pd.DataFrame, names: list[str]) -> Rows:
     rows = _rows(cells.iloc[:_EDGE])
     *_, usual = rows.values()
     usual = max(list(rows.values())[len(rows) // 2], usual, key=lambda row: any(map(is_time, row)))
-    times = [i for i, cell in enumerate(usual) if is_date(cell) or (i == 0 and is_time(cell))]
+    times = [
+        i
+        for i, cell in enumerate(usual)
+        if is_date(cell) or (is_time(cell) and (i == 0 or unit_of(names[i])))
+    ]
     if heads_times(names):
         times = []
     found: Rows = {}
@@ -201,22 +209,31 @@ def _descriptions(cells: pd.DataFrame, names: list[str]) -> Rows:
 
 def _footer(cells: pd.DataFrame) -> Rows:
     """Return the notes under the table, and any legend that a blank row sets apart from it."""
-    rows = _rows(cells.iloc[-_EDGE - 1 :])
-    labelled = not is_data(text(cells.iat[0, 0]))  # Then words may begin a row.
-    spaced = sum(number - 1 not in rows for number in rows) > 0.9 * len(rows)
+    top = list(_rows(cells.iloc[:_EDGE]).values())
+    labelled = not any(is_data(row[0]) for row in top[: len(top) // 2 + 1])  # Words begin a row.
+    dated = [i for i, cell in enumerate(top[len(top) // 2]) if is_date(cell)]
+    end = cells.iloc[-_NOTES:]
+    spaced = (np.diff(end.index) > 1).sum() > 0.9 * (len(end) - 1)  # A blank row after each.
     footer: Rows = {}
     legend: Rows = {}
-    for number, row in reversed(rows.items()):
+    for number, raw in zip(end.index[::-1], end.to_numpy(object)[::-1], strict=True):
+        row = [text(cell) for cell in raw[: 4 * _WIDTH]]
         said = [cell for cell in row if cell] or [""]
-        prose = len(said) < len(row) and re.match(r"#|\*|[^\W\d][\w ]*:", said[0])
-        if not prose and (any(map(is_value, said)) or is_date(said[0])):
+        prose = len(said) < len(row) and _is_note(said)
+        if not prose and (any(map(is_value, said)) or any(is_date(row[i]) for i in [0, *dated])):
             return footer
         legend[number] = row
         plain = prose or not (has_data(said) or (labelled and len(said) > 1))
-        apart = number - 1 not in rows and not spaced and len(said) <= 2
+        apart = number - 1 not in cells.index and not spaced and len(said) <= 2
         if apart or (plain and len(legend) == len(footer) + 1):
             footer = dict(legend)
-    return footer if len(footer) < min(_EDGE, len(rows)) else {}
+    return footer if len(footer) < len(end) else {}
+
+
+def _is_note(said: list[str]) -> bool:
+    """Say whether the filled cells of a row are a remark such as "Source: X", or a footnote."""
+    numbered = len(said) == 2 and re.fullmatch(r"\d\d?", said[0]) and len(said[1].split()) > 1
+    return bool(re.match(r"#|\*|[^\W\d][\w ]*:", said[0]) or (numbered and not is_value(said[1])))
 
 
 def _qualify(names: list[str]) -> list[str]:

@@ -132,7 +132,7 @@ def _from_text(
     codes, distinct = pd.factorize(cells)
     words = pd.Series(distinct).str.strip().str.lower()
     words = words[~words.isin(markers)]
-    if words.str.contains(r"[^0-9.,e+-]|-$").any():
+    if words.str.contains(r"[^0-9.,e+-]|[e-]$").any():
         words = _unflag(words, markers, codes, request)
         _check_units(words, codes.reshape(frame.shape[1], -1), frame.columns, request)
         for old, new in _REWRITES:

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from matcp.reading.options import TEXT, Request, fold, matches, quote
 
 _NAMES = {
-    "year": r"year|yr|yyyy|yy",
+    "year": r"year|yr|yyyy|yy|fy",
     "half": r"half|semester|half.?year",
     "quarter": r"quarter|qtr|qrtr|quart|qu?|qq|quartal|trimestre|kvartal",
     "month": r"month|mon|mo|mm|mn|mth|mnth",
@@ -35,17 +34,20 @@ _SPANS = {  # From the finest to the coarsest.
 
 
 class Unreadable(ValueError):
-    """The time at `position` cannot be read. The caller knows its row, and says where it is."""
+    """The time at `position` cannot be read. The caller knows its row, and says where it is.
 
-    def __init__(self, position: int | np.integer, reason: str, **remedy: Any) -> None:
+    `odd` marks the times that are no times at all. It is None if they are only ambiguous.
+    """
+
+    def __init__(self, position: int | np.integer, reason: str, odd: np.ndarray | None = None):
         super().__init__(reason)
         self.position = int(position)
-        self.remedy = remedy
+        self.odd = odd
 
 
 def unit_of(name: str) -> str | None:
     """Return the part of a date that a column is named after, such as "quarter" for Qrtr."""
-    match = _NAMED.fullmatch(fold(name))
+    match = _NAMED.fullmatch(fold(name).strip("#,"))
     return match.lastgroup if match else None
 
 
@@ -102,7 +104,7 @@ def respell(labels: pd.Index, name: str, request: Request) -> pd.Index:
     if unit == "doy":
         dates = (years - 1970).astype("M8[Y]").astype("M8[D]") + (parts - 1)
         if (beyond := dates.astype("M8[Y]").astype(int) != years - 1970).any():
-            raise Unreadable(beyond.argmax(), "is no day of its year.", freq="as_is")
+            raise Unreadable(beyond.argmax(), "is no day of its year.", beyond)
         return pd.Index(dates.astype(str), dtype=TEXT)
     return pd.Index(
         [f"{y}{unit[0]}{part}" for y, part in zip(years, parts, strict=True)], dtype=TEXT
@@ -133,9 +135,9 @@ def _unit(
             0, "may be a quarter or a month. Name the step: freq='quarter' or freq='month'."
         )
     if most not in _UNITS and most < 12 and not padded and joint not in ("", "."):
-        raise Unreadable(
-            0, f"is one of {most} periods in a year, which are no dates.", freq="as_is"
-        )
+        raise Unreadable(0, f"is one of {most} periods in a year, which are no dates.", parts > 0)
+    if joint == "" and 300 < most <= 366:  # Composites end before the year does.
+        return "doy"
     return _UNITS.get(most)
 
 
@@ -171,7 +173,7 @@ def _weeks(
         if inside and weeks.min() > 0 and (weekday is not None or not fitting):
             fitting[weekday] = days
     if not fitting:
-        raise Unreadable(np.argmax((weeks < 1) | (weeks > 53)), "is no week.", freq="as_is")
+        raise Unreadable(np.argmax((weeks < 1) | (weeks > 53)), "is no week.", weeks >= 0)
     best = min(fitting, key=lambda weekday: max(fitting[weekday]) - min(fitting[weekday]))
     if iso and 0 in fitting:
         return []

@@ -28,6 +28,7 @@ from matcp.reading.timeline import PARTS, part
 TOTAL = r"(?i)(grand |sub-? ?)?(totals?|totale|sum|summe|gesamt|insgesamt|all)( \w+)?:?"
 BLANK = "(blank)"
 _SUMMARY = rf"{TOTAL}|average|mean"
+_JOINED = "joined time"
 _JOINTS = {"half": "-H{}", "quarter": "-Q{}", "week": "-W{}", "doy": "-D{}", "hour": " {}:00"}
 
 
@@ -63,6 +64,8 @@ def from_table(table: Table, request: Request) -> Records:
         stamps = Key("time", np.arange(len(table.frame))[:, None], pd.RangeIndex(len(table.frame)))
     else:
         _drop_summaries(table, time[0], request)
+        if len(time) > 1:
+            _fill_down(table, time[0], request)
         stamps = _join([table.key(name) for name in time])
         if (other := periods.other_spans(stamps.labels, request)).any():
             table.drop(other[stamps.codes[:, 0]])
@@ -158,12 +161,13 @@ def parse_times(
     except periods.Unreadable as error:
         label = time.labels[error.position]
         cause = f"The time {quote(label)}{where(error.position)} {error}"
-        remedy = error.remedy
-        if pd.isna(label) or label == "":
-            remedy = {"ignore": [BLANK]}
-        if "ignore" in remedy:
-            remedy = {"ignore": adding(request.ignore, remedy["ignore"])}
-        raise (Stop(cause, **remedy) if remedy else ValueError(cause)) from None
+        if error.odd is None:
+            raise ValueError(cause) from None
+        odd = [text(label) or BLANK for label in time.labels[error.odd]]
+        few = len(odd) <= min(3, len(time.labels) / 5) and time.name != _JOINED
+        if few or odd == [BLANK]:
+            raise Stop(cause, ignore=adding(request.ignore, odd)) from None
+        raise Stop(cause, freq="as_is") from None
     return utc
 
 
@@ -221,17 +225,28 @@ def _drop_summaries(table: Table, time: str, request: Request) -> None:
         table.drop(hit)
 
 
+def _fill_down(table: Table, name: str, request: Request) -> None:
+    """Repeat a year that is written only beside its first quarter or month."""
+    if not roles.has_blanks(table, name):
+        return
+    key = table.key(name)
+    cells = pd.Series(texts(key.labels)[key.codes], table.frame.index)
+    request.note(f"Filled the blanks in {quote(name)} from the rows above.")
+    table.replace(name, cells.mask(cells == "").ffill().fillna(""))
+
+
 def _join(keys: list[Key]) -> Key:
     """Spell one time from columns such as year, month and day, or date and clock."""
     codes, labels = keys[0].codes, keys[0].labels
     for key in keys[1:]:
-        form = _JOINTS.get(periods.unit_of(key.name) or fold(key.name), "-{}")
+        plain = "-{:0>2}" if len(keys) > 2 else "-{}"
+        form = _JOINTS.get(periods.unit_of(key.name) or fold(key.name), plain)
         pieces = pd.Index([_piece(cell, form) for cell in texts(key.labels)], dtype=TEXT)
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(pieces) + key.codes)
         labels = (
             texts(labels).str.removesuffix(".0")[pairs // len(pieces)] + pieces[pairs % len(pieces)]
         )
-    return Key("time", codes[:, None], labels)
+    return Key(_JOINED if keys[1:] else "time", codes[:, None], labels)
 
 
 def _piece(cell: str, form: str) -> str:

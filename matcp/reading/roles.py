@@ -27,8 +27,8 @@ _LABELS = (
     r"|index|time|unnamed:? [01]"
 )
 _VALUES = r"(obs[ _])?value"  # The name that statistical offices give the values.
-_AUXILIARY = r"population|weight|(.*[ _.])?(se|sd|unc|error|lower|upper|low|high)"
-_PLACES = r"lat|latitude|lon|long_?|lng|longitude|elevation|elev|altitude"
+_AUXILIARY = r"population|weight|(.*[ _.])?(se|sd|unc|error)|.*(low|high|lower|upper)"
+_PLACES = r"(lat|latitude|lon|long_?|lng|longitude|elevation|elev|altitude)( ?\(.*\))?"
 _WITH_YEAR = ("month day", "month", "quarter", "week", "half", "doy", "day", "period")
 _CROSSED = 0.8  # Whole numbers are an axis if this share of them occurs with each other key.
 _GROWTH = 1.05  # Labels are an axis if they multiply the distinct keys by more than this.
@@ -138,7 +138,9 @@ def _guess(table: Table, request: Request, one_value: bool) -> dict[str, Any]:
     names = table.names[:200]
     dated = [name for name in names if _mostly(table, name, is_date) and _varies(table, name)]
     timed = dated + [name for name in names if re.fullmatch(_TIMES, fold(name))]
-    time = request.time or _joint(table, names) or (timed or names)[0]
+    time = (
+        request.time or _joint(table, names) or (timed[0] if timed else _by_content(table, names))
+    )
     clock = [column for name in items(time, names) if (column := table.find(name))]
     rest = [name for name in names if name not in (*timed, *clock, *_taken(table, request))]
     guess: dict[str, Any] = {"time": time}
@@ -158,6 +160,19 @@ def _guess(table: Table, request: Request, one_value: bool) -> dict[str, Any]:
     free = [name for name in rest if name != guess["value"]]
     keys = _keys(table, stamps, free, measures)
     return guess | (naming(keys) if _fill(table, stamps, keys) >= _FULL / 10 else {})
+
+
+def _by_content(table: Table, names: list[str]) -> str | list[str]:
+    """Return the first column of years or the like, with the next if it counts within the year."""
+    years = [name for name in names if _mostly(table, name, is_time) and _varies(table, name)]
+    if not years:
+        return names[0]
+    for part in names[names.index(years[0]) + 1 :][:1]:
+        labels = set(map(text, table.key(part).labels))
+        counts = any(labels == {str(i + 1) for i in range(n)} for n in (4, 12))
+        if counts or _calendar(table, part):
+            return [years[0], part]
+    return years[0]
 
 
 def naming(keys: list[str]) -> dict[str, Any]:
@@ -214,6 +229,8 @@ def time_columns(table: Table, request: Request) -> list[str] | str:
         return HEADER
     elif len(found) > 1:
         found = _finest(table, found, request)
+    elif not found and len(days := [name for name in free if _is_packed(table, name)]) == 1:
+        found = days
     elif not found:
         first = table.names[0]
         counters = [name for name in free[:WIDE] if _counts_up(table, name)]
@@ -231,10 +248,17 @@ def time_columns(table: Table, request: Request) -> list[str] | str:
     return found
 
 
+def _is_packed(table: Table, name: str) -> bool:
+    """Say whether a column holds days written like 20190731."""
+    cells = table.sample(name)
+    packed = all(re.fullmatch(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d", cell) for cell in cells)
+    return packed and len(set(cells)) > 5
+
+
 def _finest(table: Table, found: list[str], request: Request) -> list[str]:
     """Choose among columns that all tell one time, such as the first and last day of a week."""
     best = max(found, key=lambda name: len(table.key(name).labels))
-    timed = all(re.fullmatch(_TIMES, fold(name)) for name in found)
+    timed = all(re.search("time|date|period|year|quarter|month|week|day", fold(n)) for n in found)
     codes = table.key(best).codes
     if request.events or not timed or any(_varies(table, name, codes) for name in found):
         ask(table, request, f"The time could be any of {listing(found)}.", "time")

@@ -30,7 +30,12 @@ def choose(blocks: list[Block], request: Request) -> tuple[int | None, int | Non
         return None, None
     for block, following in itertools.pairwise(blocks):
         block.rows = block.rows[: max(1, following.after - block.start + 1)]
-    tables = [block for block in blocks if _opens_table(block)]
+    tables = [block for block in blocks if _rows_of_numbers(block) >= 3]
+    if len(tables) == 1 and request.table is None:
+        above = blocks[: blocks.index(tables[0])]
+        if any(_rows_of_numbers(b) and b.rows[0] != tables[0].rows[0] for b in above):
+            request.note(f"Skipped the details of the file above row {tables[0].start}.")
+            return tables[0].start, None
     repeats = all(not block.title and block.rows[0] == tables[0].rows[0] for block in tables[1:])
     if repeats and request.table in (None, 1, "1"):
         return None, None
@@ -42,10 +47,10 @@ def choose(blocks: list[Block], request: Request) -> tuple[int | None, int | Non
     return tables[at].start, tables[at + 1].after
 
 
-def _opens_table(block: Block) -> bool:
-    """Say whether a block is a header with at least three rows of numbers under it."""
+def _rows_of_numbers(block: Block) -> int:
+    """Count the rows of numbers under the header of a block; none if it has no header."""
     header, *body = ([text(cell) for cell in row[:_WIDTH]] for row in block.rows)
     if any(map(is_value, header)) and not heads_times(header):
-        return False
+        return 0
     named = [i for i, cell in enumerate(header) if i and cell.lower() not in MARKERS]
-    return sum(any(is_value(row[i]) for i in named if i < len(row)) for row in body) >= 3
+    return sum(any(is_value(row[i]) for i in named if i < len(row)) for row in body)

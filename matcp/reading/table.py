@@ -61,6 +61,8 @@ class Table:
             if isinstance(column.dtype, pd.CategoricalDtype) and not column.hasnans:
                 codes, labels = column.array.codes, column.cat.categories  # type: ignore[attr-defined]
             else:
+                if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed"):
+                    column = column.map(text)  # It may hold lists, which have no hash.
                 codes, labels = pd.factorize(column, use_na_sentinel=False)
             used = np.zeros(len(labels), bool)
             used[pa.array(codes).unique()] = True
@@ -79,6 +81,12 @@ class Table:
         self._drawn.clear()
         if self.frame.empty:
             raise ValueError("No rows of data are left. Check the file, and ignore= if it is set.")
+
+    def replace(self, name: str, cells: pd.Series) -> None:
+        """Put other cells in a column."""
+        self.frame = self.frame.copy(deep=False)
+        self.frame[name] = cells
+        self._keys.pop(name, None)
 
     def sample(self, name: str) -> list[str]:
         """Return cells from all over a column, without those that mark a missing value."""

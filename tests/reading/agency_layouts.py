@@ -336,6 +336,35 @@ def by_day(missing):
     return lines("date,a,b,c", *wide(DAYS.strftime("%F"), HOLED, missing))
 
 
+def statcan_view():
+    rows = [
+        '"Invented prices"',
+        '"Frequency: Monthly"',
+        "",
+        ["Products", *MONTHS.strftime("%B %Y")],
+    ]
+    rows.append(["", "2002=100", *[""] * (SIZE - 1)])
+    for name, values in zip(NAMES, FULL.T, strict=True):
+        rows.append([name, *(cell(value) + ("E" if value > 800 else "") for value in values)])
+    return lines(*rows, "", "Legend:", "E,use with caution", "", "Footnotes:", "1,See the guide.")
+
+
+def wonder():
+    rows = long(lambda t, j, value: ["", NAMES[j], f"{t:%b., %Y}", f"{t:%Y/%m}", value], MONTHS)
+    caveats = [f'"Caveat {i} of many."' for i in range(45)]
+    return lines(
+        ["Notes", "State", "Month", "Month Code", "Deaths"], *rows, '"---"', *caveats, sep="\t"
+    )
+
+
+def years_written_once():
+    rows = [
+        [q.year if q.quarter == 1 else None, f"Q{q.quarter}", *row]
+        for q, row in zip(QUARTERS, FULL, strict=True)
+    ]
+    return workbook(Sheet=[["Year", "Quarter", *CODES], *rows])
+
+
 DAILY = wide(DAYS.strftime("%F"))
 PLAIN = {
     "Eurostat TSV": (eurostat_tsv(YEARS), YEARS, HOLED),
@@ -349,6 +378,15 @@ PLAIN = {
     "OECD": (oecd(), QUARTERS, HOLED),
     "OECD.Stat": (oecd_stat(), MONTHS, FULL),
     "Statistics Canada": (statcan(), MONTHS, FULL),
+    "Statistics Canada, as shown": (statcan_view(), MONTHS, FULL),
+    "CDC WONDER": (wonder(), MONTHS, FULL),
+    "years written once": (years_written_once(), QUARTERS, FULL),
+    "details above": (
+        lines("lat,lon,height,zone,a", "1.5,2.5,38,GMT,b", "", "date,a,b,c", *DAILY),
+        DAYS,
+        FULL,
+    ),
+    "packed days": (lines("MESS_DATUM,a,b,c", *wide(DAYS.strftime("%Y%m%d"))), DAYS, FULL),
     "FAOSTAT": (faostat(), YEARS, HOLED),
     "BLS": (bls(), MONTHS, FULL),
     "ONS, one series": (ons(1), QUARTERS, FULL[:, 0]),
@@ -415,5 +453,12 @@ ADVISED = {
     "a repeated row": (lines("date,a,b,c", *DAILY, DAILY[3]), DAYS, FULL),
     "a time under an odd name": (lines("Jahr,a", *wide(YEARS, FULL[:, :1])), YEARS, FULL[:, 0]),
     "a wide table with an odd time": (lines("Jahr,a,b,c", *wide(YEARS)), YEARS, FULL),
+    "year and month without a header": (
+        lines(
+            "Invented", *([month.year, month.month, *row] for month, *row in wide(MONTHS)), sep="  "
+        ),
+        MONTHS,
+        FULL,
+    ),
     "two files in a zip": (zipped({"a.csv": by_day("-999"), "b.csv": "x"}), DAYS, HOLED),
 }

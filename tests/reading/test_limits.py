@@ -32,6 +32,17 @@ def assert_read_or_refused(content):
         assert load(content).dtype == float
     except ValueError as error:
         assert type(error) is ValueError and str(error).endswith((".", ")"))
+        assert_gets_further(str(error), content)
+
+
+def assert_gets_further(message, content):
+    """Run any call that the message suggests: it works, or stops for a cause that was announced."""
+    causes, _, call = message.rpartition("\n  matcp.")
+    if causes:
+        try:
+            eval(call, {"read": read, "data": io.BytesIO(content)})
+        except ValueError:
+            assert "After that:" in causes
 
 
 @SEEDED
