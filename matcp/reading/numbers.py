@@ -15,9 +15,10 @@ MARKERS = frozenset(
     + ["---", "\u2026", "*", "**", "***", "****", "*****", "x", "nd", "n.d.", "(na)", "suppressed"]
 )
 # A note on a value: letters as in "496.8 b", "12.5p" or "7 [r]", or a sign as in "50.9*". No
-# such letters may be a multiple, as k, m and bn are.
+# such letters may spell a multiple or a common unit, as k, m, bn and eur do.
 _FLAG = re.compile(
-    r"(?: +(?!bn$)[bcdefinprsuz]{1,4}|(?<=[\d.,]{2}\d)[epr]| *[*#\u2020\u2021]+"
+    r"(?: +(?!bn$|in$)(?:[bcdefinprsuz]{1,2}|(?=.)b?c?d?e?f?i?n?p?r?s?u?z?)"
+    r"|(?<=[\d.,]{2}\d)[epr]| *[*#\u2020\u2021]+"
     r"| *\((?!bn)[a-jln-z]{1,2}\)| *\[(?:(?!bn)[a-z]{1,2}|note \d+)\])$|(?<=^:) +@?[a-z@]{1,4}$"
 )
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999, 999999)

@@ -22,9 +22,11 @@ _TIMES = (
     r"t|(.*[ _])?(time|date|timestamp|period|year|quarter|month|week|day|step)|yr"
     r"|yyyy(mm|mmdd|ww|q)|(epi|year)(week|month|mon|qtr)"
 )
+_CALENDAR = ("year", "quarter", "month", "week", "day")
 _LABELS = (
-    r"(.*[ _.])?(id|code|hour|weekday|flags?|attributes|footnotes?|cd)|row|col|column|zip|fips"
-    r"|index|time|unnamed:? [01]"
+    r"(.*[ _.])?(id|code|hour|weekday)|row|col|column|zip|fips|index|unnamed:? [01]"
+    r"|((mmwr|iso|epi|calendar|fiscal)[ _.]?)?(year|quarter|month|week|day)"
+    r"|.+[ _.](flags?|attributes|footnotes?|cd)"
 )
 _VALUES = r"(obs[ _])?value"  # The name that statistical offices give the values.
 _AUXILIARY = r"population|weight|(.*[ _.])?(se|sd|unc|error)|.*(low|high|lower|upper)"
@@ -62,11 +64,9 @@ def _whole(table: Table, name: str) -> bool:
 
 def _numeric(table: Table, name: str) -> bool:
     cells = table.sample(name)
-    if (
-        cells
-        and _mostly(table, name, is_value)
-        and not any(re.fullmatch(r"0\d+", c) for c in cells)
-    ):
+    padded = any(re.fullmatch(r"0\d+", cell) for cell in cells)
+    labels = all(re.fullmatch(r"\d+ ?[a-z]", cell) for cell in cells)  # Classes such as 5 b.
+    if _mostly(table, name, is_value) and not padded and not labels:
         return True
     if table.frame[name].dtype.kind in "biuf":
         return True
@@ -79,7 +79,7 @@ def _numeric(table: Table, name: str) -> bool:
 def _calendar(table: Table, name: str) -> str | None:
     """Return the part of a date that a column holds. One named q or mm must also look like it."""
     unit = unit_of(name)
-    if unit is None or unit == fold(name):
+    if unit is None or fold(name) in (*_CALENDAR, "period"):
         return unit
     if unit == "year":
         return unit if all(map(is_time, table.sample(name))) else None
@@ -93,8 +93,9 @@ def is_measure(table: Table, name: str) -> bool:
     """Say whether a column holds measurements, not labels or times that happen to be numbers."""
     if re.fullmatch(r"decimal[ _]?(date|year)", fold(name)):
         return False
-    unit = _calendar(table, name)
-    label = re.fullmatch(_LABELS, fold(name)) or unit not in (None, "period")
+    label = bool(re.fullmatch(_LABELS, fold(name)))
+    if fold(name) == "time":  # The hour, where another column has it too.
+        label = any(re.fullmatch(r"date.?time", fold(other)) for other in table.names)
     return _numeric(table, name) and not (label and _whole(table, name))
 
 
@@ -153,7 +154,9 @@ def _guess(table: Table, request: Request, one_value: bool) -> dict[str, Any]:
         guess |= {"events": "count", "duplicates": None}
         guess["freq"] = request.freq or ("day" if dated else None)
     elif request.events != "count" and request.value is None and one_value and measures:
-        main = [name for name in measures if not re.fullmatch(_AUXILIARY, fold(name))]
+        main = [
+            name for name in measures if not re.fullmatch(f"{_AUXILIARY}|{_PLACES}", fold(name))
+        ]
         guess["value"] = _likeliest(table, main or measures)
     if request.events or "value" not in guess or _axis_names(table, request):
         return guess
@@ -196,11 +199,26 @@ def _joint(table: Table, names: list[str]) -> list[str]:
     units = {unit: name for name in names if (unit := _calendar(table, name))}
     if "month" in units:  # It tells the quarter too.
         units.pop("quarter", None)
+    if "year" in units and not _is_needed(table, units["year"], list(units.values())):
+        units = {unit: name for unit, name in units.items() if fold(name) in _CALENDAR}
     for parts in _WITH_YEAR:
         joint = ["year", *parts.split()]
         if set(joint) == set(units):
             return [units[unit] for unit in joint]
     return []
+
+
+def _is_needed(table: Table, year: str, joint: list[str]) -> bool:
+    """Say whether columns with short names, such as q or mm, must be parts of the date."""
+    if all(fold(name) in _CALENDAR for name in joint):
+        return True
+    if not all(re.fullmatch(r"\d{4}(\.0)?", cell) for cell in table.sample(year)):
+        return False
+    before = table.names[: table.names.index(year)]
+    others = [name for name in table.names[:WIDE] if name not in joint]
+    labels = [name for name in others if name in before or not is_measure(table, name)]
+    labels = [name for name in labels if len(table.key(name).labels) <= len(table.frame) / 2]
+    return _distinct(_series(table, [year, *labels])) < len(table.frame)
 
 
 def time_columns(table: Table, request: Request) -> list[str] | str:
@@ -325,7 +343,9 @@ def others(
 
 
 def _is_mixed(table: Table, name: str) -> bool:
-    return 0.1 < _share(table, name, is_value) <= 0.5 and not re.fullmatch(_LABELS, fold(name))
+    return 0.1 < _share(table, name, is_value) <= 0.5 and not re.search(
+        "flag|attrib|footnote", fold(name)
+    )
 
 
 def _values(
@@ -342,7 +362,7 @@ def _values(
     series = _series(table, keys)
     stamps = _series(table, keys, stamps)
     only_one = axes > 1 or request.events or _distinct(stamps) < 0.9 * len(stamps)
-    official = any(re.fullmatch(_VALUES, fold(name)) for name in measures)
+    official = keys and any(re.fullmatch(_VALUES, fold(name)) for name in measures)
     values = []
     for name in measures:
         if re.fullmatch(_PLACES, fold(name)):  # A station may move now and then.
@@ -457,7 +477,6 @@ def _likeliest(table: Table, measures: list[str]) -> str:
     """Return the column most like the values: by its name, the last with fractions, or the last."""
     if official := [name for name in measures if re.fullmatch(_VALUES, fold(name))]:
         return official[0]
-    measures = [name for name in measures if not re.fullmatch(_PLACES, fold(name))] or measures
     return next((name for name in reversed(measures) if not _whole(table, name)), measures[-1])
 
 

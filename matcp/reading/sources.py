@@ -75,6 +75,8 @@ def parse(data: bytes, request: Request, packed: bool = False, member: bool = Fa
     if request.sheet is not None and not member:
         raise ValueError("sheet= applies to workbooks and zip files only. Omit it.")
     if parser := _lookup(_PARSERS, data):
+        if request.table is not None and parser not in (rfiles.parse, jsonfiles.parse):
+            raise ValueError("table= applies to text, workbooks, JSON and R files only. Omit it.")
         with _library():
             content = parser(data, request)
             return from_pandas(content) if isinstance(content, pd.DataFrame) else content

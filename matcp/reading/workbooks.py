@@ -52,13 +52,19 @@ def _scattered(data: bytes) -> bool:
     """
     archive = zipfile.ZipFile(io.BytesIO(data))
     for entry in archive.infolist():
-        start = archive.open(entry).read(2000)
-        if corner := re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', start):
-            letters = enumerate(reversed(corner[1]))
-            columns = sum((letter - ord("A") + 1) * 26**i for i, letter in letters)
-            if columns * int(corner[2]) > max(_FAR, entry.file_size):
-                return True
+        rows, columns = 0, 26
+        with archive.open(entry) as part:  # The size that a sheet declares may be false.
+            while xml := part.read(1 << 22):
+                rows = max([rows, *map(int, re.findall(rb'row r="(\d{1,9})"', xml))])
+                names = set(re.findall(rb'c r="([A-Z]{2,3})\d', xml))
+                columns = max([columns, *map(_column_number, names)])
+        if rows * columns > max(_FAR, entry.file_size):
+            return True
     return False
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**i for i, letter in enumerate(reversed(letters)))
 
 
 def _cell_by_cell(data: bytes, name: str, rows: int | None) -> pd.DataFrame:

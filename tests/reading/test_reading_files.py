@@ -207,6 +207,12 @@ def test_mixed_notations_are_refused(cells):
         series(cells, ";")
 
 
+@pytest.mark.parametrize("cell", ["1.2 k", "1.2 m", "1.2 bn", "1.2 (bn)", "3 eur", "3 in", "5p"])
+def test_a_multiple_or_a_unit_is_not_taken_for_a_flag(cell):
+    with pytest.raises(ValueError, match="Not a number"):
+        series([950, cell, 870], ";")
+
+
 def test_worksheet_text_with_three_digits_after_a_point_is_ambiguous():
     with pytest.raises(ValueError, match="ambiguous"):
         load(workbook(a=[["year", "v"], [2000, "1.234"], [2001, 987], [2002, "2.500"]]))
