@@ -10,7 +10,7 @@ from matcp.analysis import Analysis
 from matcp.display.sentences import named, number
 from matcp.panel import label_text
 from matcp.robust import cycles
-from matcp.robust.models import drifting
+from matcp.robust.describe import drifts
 from matcp.settings import Settings
 
 _ROUNDING = 1e-9  # A value this small beside the noise is zero.
@@ -28,10 +28,10 @@ def without_cycles(analysis: Analysis) -> np.ndarray:
 
 
 def drift_counts(analysis: Analysis) -> tuple[int, int]:
-    """Count the cells, and the factors, whose likeliest model drifts."""
+    """Count the cells, and the factors, that drift."""
     if analysis.noise is None:
         return 0, 0
-    flags = drifting(analysis.noise.filtered.rows)
+    flags = drifts(analysis.noise)
     cells = len(analysis.excluded)
     return int((flags[:cells] & ~analysis.excluded).sum()), int(flags[cells:].sum())
 
@@ -109,7 +109,9 @@ def _transform(analysis: Analysis) -> Iterator[str]:
 
 def _cycles(analysis: Analysis) -> Iterator[str]:
     if analysis.adjusted.cycles:
-        yield f"Removed before the search: {cycles.in_words(analysis.adjusted.cycles)}."
+        found = analysis.adjusted.cycles
+        verb = "was" if len(found) == 1 else "were"
+        yield f"The data follow {cycles.in_words(found)}, which {verb} removed."
     elif analysis.settings.period == "auto":
         yield "No cycle was found."
 

@@ -20,6 +20,7 @@ _EXAMPLES = """examples:
   matcp detect sales.csv --out report
   matcp test sales.xlsx --time month --row region --column product --value units
   matcp detect log.csv --time stamp --row city --column time.hour --events count"""
+_STEERING = "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e]"  # No label may steer a terminal.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,7 +58,7 @@ def _run(args: argparse.Namespace) -> None:
     page = None if args.out is None else report.write(result, args.out, x, command=command)
     advice = re.compile(r"^(Note|Warning): .*", re.MULTILINE)
     summary = advice.sub(lambda line: flags.respell(line[0], command), str(result))
-    summary = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", summary)  # No label steers a terminal.
+    summary = re.sub(_STEERING, "?", summary)
     print(report.to_json(result, x) if args.json else summary, flush=True)
     if page:
         print(f"Report: {page}", file=sys.stderr)

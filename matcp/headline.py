@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import scipy
 
-from matcp.display.sentences import Amount, listed, moved, plural
+from matcp.amounts import Z95, common
+from matcp.display.sentences import listed, moved, named, plural
 from matcp.panel import Panel, label_text
 from matcp.robust.describe import Shifts
 from matcp.robust.pattern import Pattern, simplest
 
-_Z = 1.96  # For 95% intervals.
-_AGREE = 0.8  # The share of cells that must move one way for the sentence to give their total.
+_AGREE = 0.8  # The share of the evidence that must point one way for cells to have a direction.
+_ALIKE = 0.2  # Cells that differ by more than this share of their amount moved so "on average".
+_UNLIKE = 0.6  # Beyond this share, no one amount speaks for them.
 _UNDONE = 1 / 3  # At most this much of a shift, in length, is left when a later one undoes it.
+_NEAR_ZERO = 0.02  # A level below this share of the level on the other side.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,41 +32,6 @@ class Finding:
     undoes: int | None
 
 
-def measure(shifts: Shifts, member: np.ndarray, relative: np.ndarray) -> pd.DataFrame:
-    """Return the mean shift of each group of cells, and its percentage, with 95% intervals.
-
-    `member` numbers the group of each cell, or is -1. The intervals use the delta method.
-    """
-    counted = np.flatnonzero((member >= 0) & ~np.isnan(shifts.before))
-    shape = (member.max() + 1, len(member))
-    groups = scipy.sparse.csr_array((np.ones(len(counted)), (member[counted], counted)), shape)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        count = groups.sum(axis=1)
-        before, after = (groups @ level / count for level in (shifts.before, shifts.after))
-        variances = [
-            np.mean((groups @ (shifts.noise * np.nan_to_num(error)).T) ** 2, axis=1) / count**2
-            for error in shifts.errors
-        ]
-        margin = _Z * np.sqrt(variances[0] + variances[1])
-        # A percentage needs a base that is clearly above zero.
-        meaningful = (groups @ (~relative * 1.0) == 0) & (before > _Z * np.sqrt(variances[0]))
-        ratio = np.where(meaningful, after / before, np.nan)
-        reach = _Z * np.sqrt(variances[1] + ratio**2 * variances[0]) / before
-    shift = after - before
-    return pd.DataFrame(
-        {
-            "before": before,
-            "after": after,
-            "shift": shift,
-            "lower": shift - margin,
-            "upper": shift + margin,
-            "percent": 100 * (ratio - 1),
-            "percent_lower": 100 * (np.maximum(ratio - reach, 0) - 1),
-            "percent_upper": 100 * (ratio + reach - 1),
-        }
-    )
-
-
 def finding(
     panel: Panel,
     location: int,
@@ -74,126 +41,185 @@ def finding(
     growth: bool,
 ) -> Finding:
     """Describe the `shifts` at a change. With `growth`, they are shifts in differences."""
-    shift, error = (
-        np.nan_to_num(shifts.after - shifts.before),
-        np.nan_to_num(np.hypot(*shifts.errors)),
-    )
-    units = [np.ones(len(shift)), error / (error.max() or 1)]
-    level = np.nan_to_num(np.maximum(shifts.before, shifts.after))
-    if (relative & (level > 0))[shifts.t != 0].all():
-        units.append(error / np.where(level > 0, level, 1))
-    pattern = simplest(shifts.t, units, shifts.noise, panel.shape)
+    pattern = simplest(shifts.t, _units(shifts, relative), shifts.noise, panel.shape)
     order = np.argsort(-np.abs(shifts.t), kind="stable")
     cells = order[(pattern.cells & (shifts.t != 0))[order]]
-    cells = cells if len(cells) else order[:1]
+    if not len(cells):
+        cells = order[:1]
+    if pattern.kind == "all" and not _direction(shifts, cells):
+        pattern = pattern._replace(kind="cells" if len(cells) <= 3 else "diffuse", slices=[])
 
-    headline = _sentence(panel, shifts, pattern, cells, relative)
+    headline = _Writer(panel, shifts, relative).sentence(pattern, cells)
     if growth:
-        headline = f"In growth, {headline}"
-    undone = next(
-        (old.location for old in earlier[::-1] if _undoes(old, shift, error, cells)), None
+        headline = f"In growth: {headline}"
+    undone = [old.location for old in earlier if _undoes(shifts, cells, old, earlier)]
+    if undone:
+        dated = isinstance(panel.time, pd.DatetimeIndex | pd.PeriodIndex)
+        time = label_text(panel.time[undone[-1]])
+        headline += f"; this undoes the change {'of' if dated else 'at'} {named(time)}"
+    undoes = undone[-1] if undone else None
+    return Finding(
+        location, headline, pattern.kind, cells, shifts.shift, shifts.error, relative, undoes
     )
-    if undone is not None:
-        headline += f"; this undoes the change {_at(panel, undone)}"
-    return Finding(location, headline, pattern.kind, cells, shift, error, relative, undone)
 
 
-def _at(panel: Panel, location: int) -> str:
-    dated = isinstance(panel.time, pd.DatetimeIndex | pd.PeriodIndex)
-    return f"{'of' if dated else 'at'} {label_text(panel.time[location])}"
+def _units(shifts: Shifts, relative: np.ndarray) -> list[np.ndarray]:
+    """Return the standard errors in each unit in which effects may be alike: t, data's, percent."""
+    units = [np.ones(len(relative)), shifts.error / (shifts.error.max() or 1)]
+    level = np.nan_to_num(np.maximum(shifts.before, shifts.after))
+    if (relative & (level > 0))[shifts.t != 0].all():
+        units.append(shifts.error / np.where(level > 0, level, 1))
+    return units
 
 
-def _undoes(old: Finding, shift: np.ndarray, error: np.ndarray, cells: np.ndarray) -> bool:
-    """Tell whether the two shifts cancel in the cells of both, beyond their errors."""
+def _direction(shifts: Shifts, cells: np.ndarray) -> int:
+    """Return 1 if the cells rose, -1 if they fell, and 0 if they moved both ways."""
+    weights = shifts.t[cells] ** 2
+    up = weights[shifts.shift[cells] > 0].sum() / (weights.sum() or 1)
+    return 1 if up >= _AGREE else -1 if up <= 1 - _AGREE else 0
+
+
+def _undoes(shifts: Shifts, cells: np.ndarray, old: Finding, earlier: list[Finding]) -> bool:
+    """Tell whether this shift cancels the `old` one in the cells of both, beyond their errors."""
+    if any(other.undoes == old.location for other in earlier) or old.undoes is not None:
+        return False
+    if not np.intersect1d(old.cells, cells).size:
+        return False
     both = np.union1d(old.cells, cells)
-    variance = old.error[both] ** 2 + error[both] ** 2 + 1e-300
-    left, first = (np.sum(s[both] ** 2 / variance) for s in (old.shift + shift, old.shift))
-    return bool(old.undoes is None and max(left - len(both), 0) < _UNDONE**2 * (first - len(both)))
+    variance = old.error[both] ** 2 + shifts.error[both] ** 2 + 1e-300
+    first = np.sum(old.shift[both] ** 2 / variance) - len(both)
+    left = np.sum((old.shift + shifts.shift)[both] ** 2 / variance) - len(both)
+    return bool(max(left, 0) < _UNDONE**2 * first)
+
+
+@dataclass(frozen=True, eq=False)
+class _Writer:
+    """Writes the sentence for one change. Lists of `cells` have the clearest first."""
+
+    panel: Panel
+    shifts: Shifts
+    relative: np.ndarray
+
+    def sentence(self, pattern: Pattern, cells: np.ndarray) -> str:
+        if not self.shifts.t.any():
+            return "No series has values on both sides"
+        if len(self.relative) == 1:
+            return f"The level {self._amount(cells)}"
+        if pattern.kind == "diffuse":
+            text = self._diffuse(pattern, cells)
+        elif pattern.kind == "cells":
+            text = self._scattered(cells)
+        else:
+            text = self._slices(pattern, cells)
+        # A label keeps its spelling; the name of an axis may take a capital.
+        ours = tuple(f"{axis.name} " for axis in self.panel.axes if axis.dtype.kind in "iuf")
+        return text[0].upper() + text[1:] if text.startswith(ours) else text
+
+    # ---- How much
+
+    def _amount(self, cells: np.ndarray) -> str | None:
+        """Return "rose by 20% (17 to 23%)", or None if no one amount is true of these cells."""
+        before, after = self.shifts.before[cells], self.shifts.after[cells]
+        counts = self.relative[cells].all()
+        if counts and before.any() and np.all(after <= _NEAR_ZERO * before):
+            return "fell to almost zero" if after.any() else "fell to zero"
+        start = ""
+        if counts and np.all(before <= _NEAR_ZERO * after):
+            start = " from almost zero" if before.any() else " from zero"
+        amounts = common(self.shifts, cells, self.relative & (not start))
+        for limit, average in ((_ALIKE, ""), (_UNLIKE, " on average")):
+            for amount, spread in amounts:
+                if len(cells) == 1 or (spread <= limit and amount.lower * amount.upper > 0):
+                    return moved(amount) + average + start
+        return None
+
+    def _verb(self, cells: np.ndarray) -> str:
+        return "rose" if _direction(self.shifts, cells) > 0 else "fell"
+
+    def _clearest(self, cells: np.ndarray) -> str:
+        return f"the clearest is {self._cell_names(cells[:1])[0]}, which {self._amount(cells[:1])}"
+
+    # ---- A sentence for each pattern
+
+    def _diffuse(self, pattern: Pattern, cells: np.ndarray) -> str:
+        live = np.count_nonzero(self.shifts.t)
+        if pattern.score < np.log(len(self.relative)) or len(cells) == 1:
+            return f"It is unclear which series moved; {self._clearest(cells)}"
+        share = "Many" if len(cells) > live / 4 else "Several"
+        how = "moved up or down"
+        if np.ptp(np.sign(self.shifts.shift[cells])) == 0:
+            how = self._verb(cells)
+        return f"{share} of the {live:,} series {how}; {self._clearest(cells)}"
+
+    def _scattered(self, cells: np.ndarray) -> str:
+        """Name the cells that moved as the clearest did, and then those that went the other way."""
+        up = self.shifts.shift[cells] > 0
+        clauses = []
+        for group in (cells[up == up[0]], cells[up != up[0]]):
+            if not len(group):
+                continue
+            names = self._cell_names(group)
+            if amount := self._amount(group):
+                clauses.append(f"{listed(names)} {amount}")
+            else:
+                others = f"{len(names) - 1:,} other series" if len(names) > 2 else names[1]
+                first = f"{names[0]} {self._amount(group[:1])}"
+                clauses.append(f"{first}, and {others} {self._verb(group)} too")
+        return ", while ".join(clauses)
+
+    def _slices(self, pattern: Pattern, cells: np.ndarray) -> str:
+        direction = _direction(self.shifts, cells)
+        amount = self._amount(cells) if direction else None
+        if amount:
+            every = not pattern.exceptions[cells].any()
+        else:
+            every = bool(np.all(direction * self.shifts.t[cells] > Z95))
+        who, where = self._subject(pattern, cells, every)
+        if amount:
+            return f"{who} {amount}{where}"
+        how = self._verb(cells) if direction else "moved up or down"
+        return f"{who} {how}{where}; {self._clearest(cells)}"
+
+    # ---- Who
+
+    def _subject(self, pattern: Pattern, cells: np.ndarray, every: bool) -> tuple[str, str]:
+        """Return who moved, and the phrase that follows the amount: " in all 6 products"."""
+
+        def count(number: int, total: int, noun: str) -> str:
+            noun += " with data" if number < total else ""
+            if not every:
+                return f"{'most' if self._most(cells) else 'some'} of the {number:,} {noun}"
+            return f"both {noun}" if number == 2 else f"all {number:,} {noun}"
+
+        if pattern.kind == "all":
+            return count(len(cells), len(self.relative), "series").capitalize(), ""
+        positions = np.unravel_index(cells, self.panel.shape)
+        some, whole = [], []
+        for axis, flags, position in zip(self.panel.axes, pattern.slices, positions, strict=True):
+            clarity = np.bincount(position, self.shifts.t[cells] ** 2, len(axis))
+            order = np.flatnonzero(clarity)
+            if flags.all() and len(order) > 1:
+                whole.append(count(len(order), len(axis), plural(str(axis.name))))
+            elif len(axis) > 1:
+                if len(order) > 3:
+                    order = order[np.argsort(-clarity[order])]
+                some.append(listed(_names(axis, order)))
+        places = [*some[1:], *whole]
+        where = " in " + ", and in ".join(places) if places else ""
+        return some[0], where if every or whole else f"{where}, with exceptions"
+
+    def _most(self, cells: np.ndarray) -> bool:
+        """Tell whether more than half of the cells moved clearly, and the same way."""
+        return bool(np.mean(_direction(self.shifts, cells) * self.shifts.t[cells] > Z95) > 0.5)
+
+    def _cell_names(self, cells: np.ndarray) -> list[str]:
+        positions = np.unravel_index(cells, self.panel.shape)
+        pairs = zip(self.panel.axes, positions, strict=True)
+        parts = [_names(axis, position) for axis, position in pairs if len(axis) > 1]
+        return [" / ".join(names) for names in zip(*parts, strict=True)]
 
 
 def _names(axis: pd.Index, positions: np.ndarray) -> list[str]:
     """Return labels for a sentence. A bare number gets the name of its axis."""
-    prefix = f"{axis.name} " if axis.dtype.kind in "iuf" else ""
-    return [prefix + label_text(axis[i]) for i in positions]
-
-
-def _cell_names(panel: Panel, cells: np.ndarray) -> list[str]:
-    positions = np.unravel_index(cells, panel.shape)
-    parts = [_names(a, at) for a, at in zip(panel.axes, positions, strict=True) if len(a) > 1]
-    return [
-        first + "".join(f" / {name}" for name in rest) for first, *rest in zip(*parts, strict=True)
-    ]
-
-
-def _amount(shifts: Shifts, cells: np.ndarray, relative: np.ndarray) -> Amount:
-    member = np.full(len(relative), -1)
-    member[cells] = 0
-    row = measure(shifts, member, relative).iloc[0]
-    if np.isnan(row["percent"]):
-        return Amount(row["shift"], row["lower"], row["upper"], False)
-    return Amount(row["percent"], row["percent_lower"], row["percent_upper"], True)
-
-
-def _sentence(
-    panel: Panel, shifts: Shifts, pattern: Pattern, cells: np.ndarray, relative: np.ndarray
-) -> str:
-    live = int(np.count_nonzero(shifts.t))
-    if not live:
-        return "No series has values on both sides"
-    amount = _amount(shifts, cells, relative)
-    if len(relative) == 1:
-        return f"The level {moved(amount)}"
-    clearest = (
-        f"{_cell_names(panel, cells[:1])[0]}, which {moved(_amount(shifts, cells[:1], relative))}"
-    )
-    if pattern.kind == "diffuse":
-        who = (
-            f"{len(cells):,} of the {live:,} series moved"
-            if pattern.score > np.log(len(relative))
-            else "The change is spread thinly over the series"
-        )
-        return f"{who}; the clearest is {clearest}"
-
-    stayed = int(pattern.exceptions[cells].sum())
-    subject, where = _subject(panel, pattern, cells, stayed, np.abs(shifts.t))
-    movers = cells[~pattern.exceptions[cells]]
-    evidence = shifts.t[movers if len(movers) else cells]
-    if (
-        np.abs(evidence)[np.sign(evidence) == np.sign(amount.value)].sum()
-        < _AGREE * np.abs(evidence).sum()
-    ):
-        return f"{subject} moved in both directions{where}; the clearest is {clearest}"
-    average = " on average" if len(cells) > 1 and not amount.percent else ""
-    return f"{subject} {moved(amount)}{average}{where}"
-
-
-def _subject(
-    panel: Panel, pattern: Pattern, cells: np.ndarray, stayed: int, clarity: np.ndarray
-) -> tuple[str, str]:
-    """Return who moved, and the phrase that follows the amount: " in all 6 products"."""
-    if pattern.kind == "all":
-        count = f"{len(cells) - stayed:,} of the" if stayed else "All"
-        return (
-            "Both series" if len(cells) == 2 and not stayed else f"{count} {len(cells):,} series"
-        ), ""
-    if pattern.kind == "cells":
-        return _capital(panel, listed(_cell_names(panel, cells))), ""
-    named, whole = [], []
-    for i, (axis, flags) in enumerate(zip(panel.axes, pattern.slices, strict=True)):
-        sums = np.bincount(np.unravel_index(cells, panel.shape)[i], clarity[cells], len(axis))
-        if not flags.all():
-            order = np.flatnonzero(sums)
-            order = order if len(order) <= 3 else order[np.argsort(-sums[order])]
-            named.append(listed(_names(axis, order)))
-        elif len(axis) > 1:
-            number = np.count_nonzero(sums)
-            whole.append(f"{'both' if number == 2 else f'all {number:,}'} {plural(str(axis.name))}")
-    if stayed:
-        whole = [f"{len(cells) - stayed:,} of the {len(cells):,} series"]
-    return _capital(panel, named[0]), " in " + ", and in ".join([*named[1:], *whole])
-
-
-def _capital(panel: Panel, text: str) -> str:
-    """Start a sentence with a capital where it starts with the name of an axis, not a label."""
-    ours = tuple(f"{axis.name} " for axis in panel.axes if axis.dtype.kind in "iuf")
-    return text[0].upper() + text[1:] if text.startswith(ours) else text
+    prefix = f"{named(axis.name)} " if axis.dtype.kind in "iuf" else ""
+    return [prefix + named(axis[i]) for i in positions]

@@ -13,6 +13,7 @@ from matcp.scaling import constant, filled
 from matcp.settings import Settings
 
 _MOST_SERIES = 128  # Enough to see what a panel does.
+DRIFT = "The data drift between changes"  # How the warning of drift starts.
 
 
 class PatternWarning(UserWarning):
@@ -46,6 +47,6 @@ def find_patterns(
         if drifting(filtered.rows).mean() >= noise.MANY:
             effect = "is being cut into steps" if points else "may be hiding changes"
             yield (
-                f"The data drift between changes: a trend or slow cycle {effect}. Allow for it "
+                f"{DRIFT}: a trend or slow cycle {effect}. Allow for it "
                 "with procedure='robust' and drift=True, or take differences with transform='diff'."
             )

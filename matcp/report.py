@@ -7,7 +7,6 @@ import os
 import platform
 import re
 import tempfile
-import warnings
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
@@ -18,21 +17,24 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import matcp
+from matcp.display.sentences import named, number
 from matcp.display.style import STYLE
 from matcp.display.summary import plain
 from matcp.files import inert
 from matcp.flags import respell
 from matcp.panel import label_text
-from matcp.results import Segmentation, TestResult
+from matcp.results import LEADING, Segmentation, TestResult
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PAGE, RECORD = "index.html", "result.json"
 _OURS = (
-    r"index\.html|result\.json|(changes|components)\.csv|(timeline|change_\d+\w*)\.(csv|png|pdf)"
+    r"index\.html|result\.json|(changes|components|outliers)\.csv"
+    r"|(timeline|change_\d+\w*)\.(csv|png|pdf)"
 )
 _LEVEL = 0.05  # For a single test, which has no alpha of its own.
-_LISTED = 5  # Labels named for a change.
-_MOST_MAPS = 50
+_MOST_DRAWN = 50  # The strongest changes get figures.
+_SERIES = 4  # In the figure and the table of a change.
+_SPIKES = 5  # On the page.
 
 Result = Segmentation | TestResult
 
@@ -62,7 +64,10 @@ def to_json(result: Result, x: Any = None, **more: Any) -> str:
 
 
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Return a saved result.json, if this version of matcp understands it."""
+    """Return a saved result.json, if this version of matcp understands it.
+
+    It comes as it was saved: one of format 1 has no headlines, assumptions or outliers.
+    """
     try:
         saved = json.loads(Path(path).read_bytes())
         version = int(saved["format_version"]) if saved["format"] == "matcp result" else None
@@ -108,8 +113,7 @@ def write(
     target.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".matcp-", dir=target) as name:
         stage = Path(name)
-        with mpl.rc_context(STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # The tables have the text.
+        with mpl.rc_context(STYLE):
             (stage / PAGE).write_text(_page(result, x, stage, command), encoding="utf-8")
         files = sorted(file.name for file in stage.iterdir())
         (stage / RECORD).write_text(to_json(result, x, files=files) + "\n", encoding="utf-8")
@@ -139,46 +143,53 @@ def _save_figure(figure: Figure, stem: Path) -> str:
     return base64.b64encode(stem.with_suffix(".png").read_bytes()).decode()
 
 
-def _change(result: Segmentation, i: int, stage: Path) -> dict[str, Any]:
-    """Save the tables and heat map of one change, and return what the page says of it."""
+def _change(result: Segmentation, i: int, rank: int, stage: Path) -> dict[str, Any]:
+    """Save the tables and figures of one change, and return what the page says of it."""
     where, stem = result.explain(i), f"change_{i}"
-    tables = {"cells": where.cells}
+    tables = {}
     if len(result.panel.axes) > 2:
-        tables |= {f"axis{n}": frame for n, frame in enumerate(where.axes.values(), 1)}
+        tables = {f"axis{n}": frame for n, frame in enumerate(where.axes.values(), 1)}
     elif min(result.panel.shape) > 1:
-        tables |= {"rows": where.rows, "columns": where.columns}
-    moved = []
-    for kind, frame in tables.items():
+        tables = {"rows": where.rows, "columns": where.columns}
+    for kind, frame in (tables | {"cells": where.cells}).items():
         _save_table(frame.reset_index(allow_duplicates=True), stage / f"{stem}_{kind}.csv")
-        clear = frame[frame["pvalue"] <= result.alpha]
-        top = clear.sort_values("shift", key=abs, ascending=False)["shift"][:_LISTED]
-        moved.append({
-            "name": "series" if kind == "cells" else frame.index.name,
-            "count": len(clear), "of": len(frame), "top": list(top.items()),
-        })  # fmt: skip
-    mapped = len(where.cells) > 1 and i < _MOST_MAPS
+    drawn = rank < _MOST_DRAWN
+    mapped = tables and rank < LEADING
+    clearest = where.cells.iloc[where.cells.index.get_indexer_for(where.moved[:_SERIES])]
     return {
-        "moved": moved[1:] + moved[:1] if len(where.cells) > 1 else [],
-        "shift": where.cells["shift"].mean(),
-        "image": _save_figure(where.plot(), stage / stem) if mapped else None,
+        "number": i,
+        "change": result.changes[i],
+        "where": where,
+        "clearest": list(clearest.itertuples()),
+        "series": _save_figure(where.plot_series(_SERIES), stage / stem) if drawn else None,
+        "map": _save_figure(where.plot(), stage / f"{stem}_map") if mapped else None,
     }
 
 
 def _amount(value: float) -> str:
-    text = f"{value:+,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:+.3g}"
-    return text.replace("-", "\u2212")
+    """Write a shift with its sign."""
+    return ("+" if value > 0 else "") + _number(value)
+
+
+def _number(value: float) -> str:
+    return number(value).replace("-", "\u2212")
 
 
 def _page(result: Result, x: Any, stage: Path, command: str | None) -> str:
     details = []
     if isinstance(result, Segmentation):
-        _save_table(result.to_frame().reset_index(), stage / "changes.csv")
-        details = [_change(result, i, stage) for i in range(len(result.changes))]
+        changes = result.to_frame().assign(headline=result.headlines)
+        _save_table(changes.reset_index(), stage / "changes.csv")
+        details = [_change(result, i, rank, stage) for rank, i in enumerate(result.ranking)]
     else:
         _save_table(result.components.reset_index(), stage / "components.csv")
+    if len(result.outliers):
+        names = [label_text(label) for label in result.outliers["series"]]
+        _save_table(result.outliers.assign(series=names), stage / "outliers.csv")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
-        "label": label_text,
+        "label": named,
+        "number": _number,
         "amount": _amount,
         "p": lambda p: matcp.format_pvalue(p, result.settings.n_boot),
         "advice": lambda text: respell(text, command) if command else text,
@@ -190,7 +201,9 @@ def _page(result: Result, x: Any, stage: Path, command: str | None) -> str:
         record=record(result, x),
         detecting=isinstance(result, Segmentation),
         level=getattr(result, "alpha", _LEVEL),
-        warnings=getattr(result, "warnings", ()),
+        warnings=getattr(result, "cautions", ()),
         details=details,
+        leading=LEADING,
+        spikes=list(result.outliers.head(_SPIKES).itertuples()),
         timeline=_save_figure(result.plot(), stage / "timeline"),
     )

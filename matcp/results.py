@@ -12,10 +12,12 @@ import pandas as pd
 from matcp import assumptions
 from matcp.analysis import Analysis, Found
 from matcp.bootstrap.calibration import Change, Evidence, format_pvalue
+from matcp.display.sentences import named
 from matcp.display.summary import Summary, plain
 from matcp.explain import Explanation, explain
 from matcp.headline import Finding, finding
 from matcp.panel import Panel, label_text
+from matcp.patterns import DRIFT
 from matcp.robust.describe import Fit
 from matcp.settings import Settings, integer
 
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LISTED = 5  # Constant series named in a summary.
+LEADING = 10  # The strongest changes, whose sentences lead a summary or a report.
 _OPTIONS = (
     *("procedure", "norm", "nu", "s", "n_boot", "scale", "bandwidth"),
     *("period", "drift", "transform", "seed"),
@@ -36,7 +39,8 @@ class _Result(Summary):
     excluded: tuple[Any, ...]  # Labels of the constant series, which play no part.
     panel: Panel  # The data in their own units, less any cycle; or their differences.
     assumptions: tuple[str, ...]  # A sentence each on logs, cycles, drift, gaps and spikes.
-    outliers: pd.DataFrame  # The spikes that were set aside.
+    outliers: pd.DataFrame  # The spikes that were set aside, the most extreme first.
+    drifts: bool  # The data were seen to drift, so the p-values are approximate.
 
     @property
     def nu(self) -> int:
@@ -66,11 +70,12 @@ class _Result(Summary):
             ),
             "assumptions": assumptions.in_words(analysis, spikes),
             "outliers": spikes,
+            "drifts": any(assumptions.drift_counts(analysis)),
         }
 
     def _dict(self, **fields: Any) -> dict[str, Any]:
         options = {name: getattr(self.settings, name) for name in _OPTIONS}
-        names = ("nu", "seed", "excluded", "notes", "assumptions", "outliers")
+        names = ("nu", "seed", "excluded", "notes", "assumptions", "outliers", "drifts")
         shared = {name: getattr(self, name) for name in names}
         shape = self.panel.input_shape
         return plain(
@@ -80,20 +85,25 @@ class _Result(Summary):
     def _format(self, pvalue: float) -> str:
         return format_pvalue(pvalue, self.settings.n_boot)
 
+    def _overall(self) -> str:
+        approximate = ", approximate under drift" if self.drifts else ""
+        return f"p-value {self._format(self.pvalue)}{approximate}"
+
     def _context(self) -> list[str]:
         time, nu = self.panel.time, self.nu
         options = {name: getattr(self.settings, name) for name in _OPTIONS}
-        lines = [
+        lines = [f"Assumed: {sentence}" for sentence in self.assumptions]
+        if count := len(self.excluded):
+            names = "; ".join(named(label_text(label)) for label in self.excluded[:_LISTED])
+            more = f" and {count - _LISTED} more" if count > _LISTED else ""
+            lines.append(f"Left out as constant or empty: {count} series ({names}{more})")
+        return [
+            *lines,
+            *(f"Note: {note}" for note in self.notes),
             f"Data: {' x '.join(map(str, self.panel.input_shape))}, time first; searched from "
             f"{label_text(time[nu])} to {label_text(time[-nu])}",
             "Settings: " + ", ".join(f"{k}={v}" for k, v in options.items() if v is not None),
         ]
-        if count := len(self.excluded):
-            names = "; ".join(map(label_text, self.excluded[:_LISTED]))
-            more = f" and {count - _LISTED} more" if count > _LISTED else ""
-            lines.append(f"Left out as constant or empty: {count} series ({names}{more})")
-        lines += [f"Assumed: {sentence}" for sentence in self.assumptions]
-        return lines + [f"Note: {note}" for note in self.notes]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,7 +167,7 @@ class TestResult(_Result):
         null = "a drifting mean" if self.settings.drift else "a constant mean"
         chosen = {"bandwidth": self.bandwidth, **self.noise}
         lines = [
-            f"Test of {null} against a change: p-value {self._format(self.pvalue)}",
+            f"Test of {null} against a change: {self._overall()}",
             f"Likeliest change: after {label_text(self.panel.time[self.location - 1])}, from "
             f"{label_text(self.label)} on (location {self.location}, by norm {self.norm}{edge})",
             *self._context(),
@@ -186,8 +196,10 @@ class Segmentation(_Result):
         cls, analysis: Analysis, found: Found, alpha: float, reruns: int, said: tuple[str, ...]
     ) -> Self:
         """Attach the panel's labels to the outcome of a search."""
+        shared = cls._shared(analysis, found.pvalue)
+        shared["drifts"] |= any(message.startswith(DRIFT) for message in said)
         return cls(
-            **cls._shared(analysis, found.pvalue),
+            **shared,
             alpha=alpha,
             changes=tuple(found.changes),
             tests=pd.DataFrame(found.tests),
@@ -219,6 +231,11 @@ class Segmentation(_Result):
         return [item.headline for item in self._findings]
 
     @property
+    def ranking(self) -> list[int]:
+        """The numbers of the changes, the strongest first."""
+        return sorted(range(len(self.changes)), key=lambda i: -self.changes[i].strength)
+
+    @property
     def change_points(self) -> np.ndarray:
         """The sorted locations; empty when nothing changed."""
         return np.array([change.location for change in self.changes], dtype=np.int64)
@@ -237,15 +254,14 @@ class Segmentation(_Result):
         """Return the level of each series, shaped as the data: each regime's mean, plus drift."""
         if self._analysis.excluded.all():
             return self.panel.values.reshape(self.panel.input_shape).copy()
-        return self._fit.levels().reshape(self.panel.input_shape)
+        return self._fit.levels.reshape(self.panel.input_shape).copy()
 
     def explain(self, i: int) -> Explanation:
         """Return the rows, columns and cells that moved at change `i`, counted from 0."""
         if not (count := len(self.changes)):
             raise ValueError("No change was found, so there is none to explain.")
         i = integer("i", i, -count, count - 1) % count
-        shifts = self._fit.shifts(self._found.points.index(self.changes[i].location))
-        return explain(self.panel, self.settings, self.alpha, self._findings[i], shifts)
+        return explain(self.panel, self.settings, self.alpha, self._findings[i], self._fit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each change. `lower` and `upper` bound its 95% interval."""
@@ -262,43 +278,62 @@ class Segmentation(_Result):
         """Return the result in types that JSON holds."""
         names = ("change_points", "labels", "alpha", "reruns", "warnings", "tests")
         fields = {name: getattr(self, name) for name in (*names, "max_changes", "capped")}
-        return self._dict(**fields, changes=self.to_frame().assign(headline=self.headlines))
+        changes = self.to_frame().assign(
+            headline=self.headlines,
+            pattern=[item.pattern for item in self._findings],
+            undoes=pd.array([item.undoes for item in self._findings], dtype="Int64"),
+        )
+        return self._dict(**fields, changes=changes)
 
     def plot(self) -> "Figure":
-        """Draw the changes over the panel's mean and over a heat map of all its series."""
+        """Draw the changes and their strength over a heat map of all series, or over the one."""
         from matcp.display import plots
 
-        return plots.timeline(self.panel, self.fitted(), self.to_frame(), self._verdict())
+        data = pd.DataFrame(self.panel.values, self.panel.time)
+        fit = self.fitted().ravel() if data.shape[1] == 1 else None
+        return plots.timeline(data, self.panel.axes[0], fit, self.to_frame(), self._verdict())
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The `warnings`, and a word if the search stopped at `max_changes`."""
+        if not (self.capped and self.max_changes):
+            return self.warnings
+        stopped = (
+            f"These are the strongest changes, and there may be more: max_changes="
+            f"{self.max_changes} was reached. To see them, use max_changes={2 * self.max_changes}."
+        )
+        return (stopped, *self.warnings)
 
     def _verdict(self) -> str:
         count = len(self.changes)
         found = {0: "No change", 1: "1 change"}.get(count, f"{count} changes")
-        pvalue = self._format(self.pvalue)
-        return f"{found} found at level {self.alpha:g} (whole series: p-value {pvalue})"
+        drift = ", but the level drifts" if self.drifts and not count else ""
+        return f"{found} found at level {self.alpha:g}{drift} (whole series: {self._overall()})"
 
     def _summary(self) -> tuple[list[str], pd.DataFrame]:
-        time, lines = self.panel.time, [self._verdict()]
-        for i in np.argsort([-change.strength for change in self.changes], kind="stable"):
-            lines.append(f"{label_text(self.labels[i])}: {self.headlines[i]}")
-        if self.capped:
-            lines.append(
-                f"Note: These are the strongest changes, and there may be more: the search reached "
-                f"max_changes={self.max_changes}."
-            )
-        lines += [*self._context(), *(f"Warning: {message}" for message in self.warnings)]
-        rows = []
-        for i, c in enumerate(self.changes):
-            row = {"change": i, "location": c.location, "label": label_text(time[c.location])}
-            row |= {
-                "pvalue": self._format(c.pvalue),
-                "strength": f"{c.strength:.1f}",
-                "norm": c.norm,
-            }
-            if c.lower is not None and c.upper is not None:
-                row["95% interval"] = f"{label_text(time[c.lower])} to {label_text(time[c.upper])}"
-            if c.stability is not None:
-                row["stability"] = f"{c.stability:.0%}"
-            if any(other.at_edge for other in self.changes):
-                row["at edge"] = "yes" if c.at_edge else "no"
-            rows.append(row)
-        return lines, pd.DataFrame(rows)
+        lines = [self._verdict()]
+        labels, headlines = self.labels, self.headlines
+        lines += [f"  {named(labels[i])}: {headlines[i]}" for i in self.ranking[:LEADING]]
+        if weaker := len(self.ranking[LEADING:]):
+            lines.append(f"  These are the strongest {LEADING}; the table has {weaker} more.")
+        lines += [f"Warning: {message}" for message in self.cautions]
+        rows = [self._row(i, change) for i, change in enumerate(self.changes)]
+        return [*lines, "", *self._context()], pd.DataFrame(rows)
+
+    def _row(self, i: int, change: Change) -> dict[str, Any]:
+        time = self.panel.time
+        row = {
+            "change": i,
+            "location": change.location,
+            "label": named(time[change.location]),
+            "pvalue": self._format(change.pvalue),
+            "strength": f"{change.strength:.1f}",
+            "norm": change.norm,
+        }
+        if change.lower is not None and change.upper is not None:
+            row["95% interval"] = f"{named(time[change.lower])} to {named(time[change.upper])}"
+        if change.stability is not None:
+            row["stability"] = f"{change.stability:.0%}"
+        if any(other.at_edge for other in self.changes):
+            row["at edge"] = "yes" if change.at_edge else "no"
+        return row

@@ -28,7 +28,7 @@ def shortened(label: object, longest: int = _LONGEST) -> str:
     text = " ".join(_STEERING.sub(" ", label_text(label)).split())
     if len(text) <= longest:
         return text
-    tail = longest // 3
+    tail = longest // 4
     return f"{text[: longest - tail - 1]}…{text[-tail:]}"
 
 
@@ -76,11 +76,14 @@ def moved(amount: Amount) -> str:
     sign = math.copysign(1, amount.value)
     value = abs(amount.value)
     lower, upper = sorted([sign * amount.lower, sign * amount.upper])
-    width = max(upper - lower, value / 1000, 1e-300)
-    digits = max(0, -math.floor(math.log10(width / 4)))  # The last is at most a quarter of it.
+    width = max(upper - lower, value / 100, 1e-300)
+    digits = max(0, -math.floor(math.log10(width / 4)))  # The interval spans four units or more.
+    if digits < 7:  # Outwards, so that the printed interval holds the computed one.
+        lower = math.floor(lower * 10**digits) / 10**digits
+        upper = math.ceil(upper * 10**digits) / 10**digits
     form = f"z,.{digits}f" if digits < 7 and value < 1e12 else "z.3g"
     unit = "%" if amount.percent else ""
     text = f"{'rose' if sign > 0 else 'fell'} by {value:{form}}{unit}"
-    if f"{lower:{form}}" == f"{upper:{form}}":
+    if math.isclose(amount.lower, amount.upper, rel_tol=1e-5):  # Data without noise.
         return text
     return f"{text} ({lower:{form}} to {upper:{form}}{unit})"

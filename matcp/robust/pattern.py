@@ -4,6 +4,7 @@ A cell that moved has an effect drawn from one normal law, and any other has non
 scored by its log likelihood ratio, less the log of the number of sets like it.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import scipy
 
 _EXCEPTION = math.log(0.05)  # One cell in twenty of a row that moved may have stayed.
 _SPREAD = 0.3  # Effects differ by at least this share of their mean.
-_ROUNDS = 3
+_ROUNDS = 3  # Of fitting the law and choosing the cells.
 
 
 class Pattern(NamedTuple):
@@ -38,21 +39,30 @@ def simplest(
         middle = np.median(t[live])
         if abs(middle) < 3 * np.sqrt(np.mean(noise[:, live].mean(axis=1) ** 2)):
             t = (t - middle) * live
-    best = None
+    size = np.abs(t)
+    starts = [size == size.max(), size >= size.max() / 2]
+    fits = []
     for error in errors:
         error = np.where(live, error, np.median(error[live]) if live.any() else 1)
-        chosen = np.abs(t) >= np.abs(t).max() / 2
-        for _ in range(_ROUNDS):
-            pattern = _choose(_evidence(t, error, chosen) * live, live, shape)
-            chosen = pattern.cells & ~pattern.exceptions & live
-            if not chosen.any():
-                break
-        best = pattern if best is None or pattern.score > best.score else best
-    assert best is not None
+        fits += [_fitted(t, error, live, chosen, shape) for chosen in starts]
+    best = max(fits, key=lambda pattern: pattern.score)
     few = best.cells.sum() <= max(5, live.sum() / 4)
     if len(t) > 1 and (best.score < math.log(len(t)) or (best.kind == "cells" and not few)):
         return best._replace(kind="diffuse", slices=[])
     return best
+
+
+def _fitted(
+    t: np.ndarray, error: np.ndarray, live: np.ndarray, chosen: np.ndarray, shape: tuple[int, ...]
+) -> Pattern:
+    """Fit the law of the effects to the `chosen` cells, choose the cells anew, and repeat."""
+    for _ in range(_ROUNDS):
+        pattern = _choose(_evidence(t, error, chosen) * live, live, shape)
+        movers = pattern.cells & ~pattern.exceptions & live
+        if not movers.any() or np.array_equal(movers, chosen):
+            break
+        chosen = movers
+    return pattern
 
 
 def _evidence(t: np.ndarray, error: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -66,35 +76,36 @@ def _evidence(t: np.ndarray, error: np.ndarray, chosen: np.ndarray) -> np.ndarra
     return np.maximum(moved + t**2 / 2, _EXCEPTION)
 
 
-def _price(count: int, total: int) -> float:
-    """Return the log of the number of ways to choose a size, and then a set of that size."""
+def _price(count: np.ndarray, total: int) -> np.ndarray:
+    """Return the log of the number of sets of `count` among `total`, plus a price for the count."""
     log_choose = -math.log(total + 1) - scipy.special.betaln(total - count + 1, count + 1)
-    return 0.0 if count == total else log_choose + math.log(2 * count)
+    return np.where(count == total, 0, log_choose + np.log(2 * count))
+
+
+def _best_subset(evidence: np.ndarray) -> np.ndarray:
+    """Flag the set whose `evidence` most exceeds its price."""
+    order = np.argsort(-evidence)
+    scores = evidence[order].cumsum() - _price(np.arange(1, len(order) + 1), len(order))
+    flags = np.zeros(len(order), bool)
+    flags[order[: 1 + scores.argmax()]] = True
+    return flags
 
 
 def _choose(evidence: np.ndarray, live: np.ndarray, shape: tuple[int, ...]) -> Pattern:
-    def best_subset(sums: np.ndarray) -> np.ndarray:
-        order = np.argsort(-sums)
-        counts = np.arange(1, len(sums) + 1)
-        prices = -scipy.special.betaln(len(sums) - counts + 1, counts + 1) + np.log(
-            2 * counts / (len(sums) + 1)
-        )
-        prices[-1] = 0
-        return np.isin(counts - 1, order[: 1 + np.argmax(sums[order].cumsum() - prices)])
-
+    """Return the best of: all cells, any cells, and products of slices."""
     exceptions, grid = evidence == _EXCEPTION, evidence.reshape(shape)
     axes = [axis for axis, length in enumerate(shape) if length > 1]
     whole = [np.ones(length, bool) for length in shape]
     options = [Pattern(evidence.sum(), "all", whole, np.ones(len(live), bool), exceptions)]
-    cells = best_subset(evidence)
-    score = evidence[cells].sum() - _price(cells.sum(), len(cells))
+    cells = _best_subset(evidence)
+    score = float(evidence[cells].sum() - _price(cells.sum(), len(cells)))
     options.append(Pattern(score - 1e-9, "cells", [], cells, exceptions))
     for first in axes if len(axes) > 1 else []:
         slices = list(whole)
         for axis in [first, *(axes * 2)]:  # Improve one axis at a time, starting from `first`.
             slices[axis] = whole[axis]
             others = tuple(i for i in range(len(shape)) if i != axis)
-            slices[axis] = best_subset((grid * _product(slices)).sum(axis=others))
+            slices[axis] = _best_subset((grid * _product(slices)).sum(axis=others))
             cells = _product(slices).ravel()
             cut = [i for i, flags in enumerate(slices) if not flags.all()]
             kind = "rows" if cut == [0] else "columns" if cut == [1] else "block"
@@ -105,4 +116,4 @@ def _choose(evidence: np.ndarray, live: np.ndarray, shape: tuple[int, ...]) -> P
 
 
 def _product(slices: list[np.ndarray]) -> np.ndarray:
-    return np.all(np.meshgrid(*slices, indexing="ij"), axis=0)
+    return functools.reduce(np.logical_and.outer, slices)

@@ -3,7 +3,15 @@
 import argparse
 import sys
 
-from matcp.simulation import calibration, estimation, power, robustness, size, variants
+from matcp.simulation import (
+    calibration,
+    estimation,
+    explanations,
+    power,
+    robustness,
+    size,
+    variants,
+)
 
 _ALL = (
     size.PLAN,
@@ -14,6 +22,7 @@ _ALL = (
     calibration.SENSITIVITY,
     *(robustness.SIZE, robustness.COUNTS, robustness.BUMPS, robustness.POWER),
     robustness.DESCRIPTION,
+    explanations.PLAN,
 )
 PLANS = {plan.name: plan for plan in _ALL}
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from matcp.settings import choice, integer
 from matcp.simulation import runner
-from matcp.simulation.designs import Design
-from matcp.simulation.replication import Method
+from matcp.simulation.replication import Method, Sampled
 
 SEED = 1
 
@@ -23,7 +22,7 @@ class Plan:
     """
 
     name: str
-    designs: Sequence[Design]
+    designs: Sequence[Any]  # Each a `Design`, or another object with a `sample(rng)`.
     methods: Sequence[Method]
     profiles: Mapping[str, runner.Reps]
     seed: int = SEED
@@ -45,7 +44,7 @@ class Plan:
         names = methods or [method.name for method in self.methods]
         chosen = [known[choice("method", name, tuple(known))] for name in names]
 
-        def reps(design: Design, method: Method) -> int:
+        def reps(design: Sampled, method: Method) -> int:
             count = max(runner.count(counts, design, method), integer("at_least", at_least, 0))
             return count if at_most is None else min(count, integer("at_most", at_most, 1))
 

@@ -52,7 +52,7 @@ def test_json_equals_the_library_result(command, file, capsys):
     printed = json.loads(capsys.readouterr().out)
     run = matcp.detect if command == "detect" else matcp.cusum_test
     expected = run(matcp.read(file), procedure="paper", nu=8, n_boot=99, rng=3).to_dict()
-    assert expected.items() <= printed.items() and printed["format_version"] == 1
+    assert expected.items() <= printed.items() and printed["format_version"] == 2
     assert printed["input"]["sha256"] == hashlib.sha256(Path(file).read_bytes()).hexdigest()
     assert printed.get("labels", [printed.get("label")]) == ["2020-02-07"]
 
@@ -112,7 +112,7 @@ def test_the_report_answers_first_and_keeps_labels_as_text(tmp_path):
     assert main(["detect", file, "--out", str(out), *FAST]) == 0
     page, saved = (out / "index.html").read_text("utf-8"), report.load(out / "result.json")
     assert "<h1>One change found, at 2020-02-07</h1>" in page
-    assert page.count('src="data:image/png') == 2 and not re.search(r'(src|href)="[^d#]', page)
+    assert page.count('src="data:image/png') == 3 and not re.search(r'(src|href)="[^d#]', page)
     assert "<script" not in page and "<b>" not in page and HOSTILE[2] in html.unescape(page)
     assert saved["input"]["sha256"] in page and "seed 3" in page
     assert set(contents(out)) == {"result.json", *saved["files"]}
@@ -135,7 +135,7 @@ def test_reports_on_a_test_one_series_and_a_tensor(tmp_path):
     for result, words, name in (
         (matcp.cusum_test(x, **options), "most likely at time 23", "components.csv"),
         (matcp.detect(x[:, 0, 0, 0], **options), "One change found, at time 23", "changes.csv"),
-        (matcp.detect(x, **options), "By <bdi>axis3", "change_0_axis3.csv"),
+        (matcp.detect(x, **options), "Axis1 0 rose by ", "change_0_axis3.csv"),
     ):
         assert words in report.write(result, tmp_path).read_text("utf-8")
         assert (tmp_path / name).exists()
@@ -147,7 +147,7 @@ def test_reports_on_a_test_one_series_and_a_tensor(tmp_path):
         ("index.html", "mine", "not part of a matcp report"),
         ("changes.csv", "mine", "not part of a matcp report"),
         ("result.json", '{"files": []}', "not a matcp result"),
-        ("result.json", '{"format": "matcp result", "format_version": 2}', "Upgrade matcp"),
+        ("result.json", '{"format": "matcp result", "format_version": 3}', "Upgrade matcp"),
     ],
 )
 def test_files_that_are_not_ours_are_never_replaced(name, text, message, calm, tmp_path):
