@@ -16,7 +16,8 @@ def measure(shifts: Shifts, member: np.ndarray, relative: np.ndarray) -> pd.Data
     """Return the mean shift of each group of cells, and its percentage, with 95% intervals.
 
     `member` numbers the group of each cell, or is -1. `relative` flags the cells for which a
-    percentage has a meaning.
+    percentage has a meaning. The errors are those of the GLS step, which plain means can miss when
+    the noise has memory. So each interval spans one about the shift and one about that step.
     """
     counted = np.flatnonzero((member >= 0) & ~np.isnan(shifts.before))
     shape = (member.max() + 1, len(member))
@@ -26,18 +27,24 @@ def measure(shifts: Shifts, member: np.ndarray, relative: np.ndarray) -> pd.Data
     before = groups @ shifts.before / count
     after = groups @ shifts.after / count
     variances = [((groups @ side.T) ** 2).sum(axis=1) / count**2 for side in shifts.errors]
-    shift = after - before
+    gls_before, gls_after = (groups @ level / count for level in shifts.gls)
+    shift, gls_shift = after - before, gls_after - gls_before
     margin = Z95 * np.sqrt(variances[0] + variances[1])
-    meaningful = (groups @ (~relative * 1.0) == 0) & (before > _BASE * np.sqrt(variances[0]))
-    base = np.where(meaningful, before, np.nan)
-    lowest, highest = _fieller(after / base, variances[0] / base**2, variances[1] / base**2)
+    clear = np.minimum(before, gls_before) > _BASE * np.sqrt(variances[0])
+    meaningful = (groups @ (~relative * 1.0) == 0) & clear
+    base, gls_base = np.where(meaningful, [before, gls_before], np.nan)
+    ends = [
+        _fieller(top / bottom, variances[0] / bottom**2, variances[1] / bottom**2)
+        for top, bottom in ((after, base), (gls_after, gls_base))
+    ]
+    lowest, highest = np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))
     return pd.DataFrame(
         {
             "before": before,
             "after": after,
             "shift": shift,
-            "lower": shift - margin,
-            "upper": shift + margin,
+            "lower": np.minimum(shift, gls_shift) - margin,
+            "upper": np.maximum(shift, gls_shift) + margin,
             "percent": 100 * shift / base,
             "percent_lower": 100 * (np.maximum(lowest, 0) - 1),
             "percent_upper": 100 * (highest - 1),

@@ -107,4 +107,4 @@ class Analysis:
         """Return the levels of the cells, given the changes."""
         models = candidates(len(self.panel.time), False, True)
         fitted = self.noise or noise.fit(self.data, points, models, self.tuning)
-        return Fit(self.adjusted, self.data, fitted, points, self.tuning.tails)
+        return Fit(self.adjusted, self.data, fitted, points, self.tuning)

@@ -9,13 +9,14 @@ from matcp.amounts import Z95, common
 from matcp.display.sentences import listed, moved, named, plural
 from matcp.panel import Panel, label_text
 from matcp.robust.describe import Shifts
-from matcp.robust.pattern import Pattern, simplest
+from matcp.robust.pattern import FEW, Pattern, simplest
 
 _AGREE = 0.8  # The share of the evidence that must point one way for cells to have a direction.
 _ALIKE = 0.2  # Cells that differ by more than this share of their amount moved so "on average".
 _UNLIKE = 0.6  # Beyond this share, no one amount speaks for them.
 _UNDONE = 1 / 3  # At most this much of a shift, in length, is left when a later one undoes it.
 _NEAR_ZERO = 0.02  # A level below this share of the level on the other side.
+_CERTAIN = 20  # A larger t counts as this, or a series without noise would outweigh all others.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,16 @@ def finding(
     growth: bool,
 ) -> Finding:
     """Describe the `shifts` at a change. With `growth`, they are shifts in differences."""
-    pattern = simplest(shifts.t, _units(shifts, relative), shifts.noise, panel.shape)
+    excess = np.maximum(np.abs(shifts.t) / _CERTAIN, 1)
+    units = [np.ones(len(excess)), *(error * excess for error in _errors(shifts, relative))]
+    pattern = simplest(shifts.t / excess, units, shifts.noise, panel.shape)
+    pattern = _one_way(pattern, shifts, panel.shape)
     order = np.argsort(-np.abs(shifts.t), kind="stable")
     cells = order[(pattern.cells & (shifts.t != 0))[order]]
     if not len(cells):
         cells = order[:1]
-    if pattern.kind == "all" and not _direction(shifts, cells):
-        pattern = pattern._replace(kind="cells" if len(cells) <= 3 else "diffuse", slices=[])
+    if len(cells) == 1 and len(order) > 1 and pattern.slices:  # The rest are constant or missing.
+        pattern = pattern._replace(kind="cells", slices=[])
 
     headline = _Writer(panel, shifts, relative).sentence(pattern, cells)
     if growth:
@@ -63,9 +67,9 @@ def finding(
     )
 
 
-def _units(shifts: Shifts, relative: np.ndarray) -> list[np.ndarray]:
-    """Return the standard errors in each unit in which effects may be alike: t, data's, percent."""
-    units = [np.ones(len(relative)), shifts.error / (shifts.error.max() or 1)]
+def _errors(shifts: Shifts, relative: np.ndarray) -> list[np.ndarray]:
+    """Return the standard errors in the data's units and, if they have a meaning, in percent."""
+    units = [shifts.error / (shifts.error.max() or 1)]
     level = np.nan_to_num(np.maximum(shifts.before, shifts.after))
     if (relative & (level > 0))[shifts.t != 0].all():
         units.append(shifts.error / np.where(level > 0, level, 1))
@@ -74,9 +78,32 @@ def _units(shifts: Shifts, relative: np.ndarray) -> list[np.ndarray]:
 
 def _direction(shifts: Shifts, cells: np.ndarray) -> int:
     """Return 1 if the cells rose, -1 if they fell, and 0 if they moved both ways."""
-    weights = shifts.t[cells] ** 2
+    weights = np.minimum(np.abs(shifts.t[cells]), _CERTAIN) ** 2
     up = weights[shifts.shift[cells] > 0].sum() / (weights.sum() or 1)
     return 1 if up >= _AGREE else -1 if up <= 1 - _AGREE else 0
+
+
+def _one_way(pattern: Pattern, shifts: Shifts, shape: tuple[int, ...]) -> Pattern:
+    """Trim a product of slices, so that one verb is true of each slice that a sentence names."""
+    if not pattern.slices:
+        return pattern
+    direction = _direction(shifts, np.flatnonzero(pattern.cells))
+    if not direction:
+        if pattern.kind in ("rows", "columns"):  # "South moved up or down" still says where.
+            return pattern
+        clear = np.abs(shifts.t) > Z95
+        kind = "cells" if (pattern.cells & clear).sum() <= FEW else "diffuse"
+        return pattern._replace(kind=kind, slices=[], cells=pattern.cells & clear)
+    cells, slices = pattern.cells.copy(), []
+    positions = np.indices(shape).reshape(len(shape), -1)
+    for flags, position in zip(pattern.slices, positions, strict=True):
+        agree = flags.copy()
+        for i in [] if flags.all() else np.flatnonzero(flags):
+            inside = np.flatnonzero(pattern.cells & (position == i))
+            agree[i] = _direction(shifts, inside) == direction
+        slices.append(agree if agree.any() else flags)
+        cells &= slices[-1][position]
+    return pattern._replace(slices=slices, cells=cells)
 
 
 def _undoes(shifts: Shifts, cells: np.ndarray, old: Finding, earlier: list[Finding]) -> bool:
@@ -87,6 +114,7 @@ def _undoes(shifts: Shifts, cells: np.ndarray, old: Finding, earlier: list[Findi
         return False
     both = np.union1d(old.cells, cells)
     variance = old.error[both] ** 2 + shifts.error[both] ** 2 + 1e-300
+    variance += (old.shift[both] ** 2 + shifts.shift[both] ** 2) / _CERTAIN**2
     first = np.sum(old.shift[both] ** 2 / variance) - len(both)
     left = np.sum((old.shift + shifts.shift)[both] ** 2 / variance) - len(both)
     return bool(max(left, 0) < _UNDONE**2 * first)
@@ -186,9 +214,11 @@ class _Writer:
         """Return who moved, and the phrase that follows the amount: " in all 6 products"."""
 
         def count(number: int, total: int, noun: str) -> str:
-            noun += " with data" if number < total else ""
-            if not every:
+            noun += " analysed" if number < total else ""  # The others are constant or missing.
+            if not every and number > 2:
                 return f"{'most' if self._most(cells) else 'some'} of the {number:,} {noun}"
+            if not every:
+                return f"one or both {noun}"
             return f"both {noun}" if number == 2 else f"all {number:,} {noun}"
 
         if pattern.kind == "all":

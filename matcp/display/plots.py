@@ -139,8 +139,12 @@ def timeline(
 def _strengths(ax: Axes, at: np.ndarray, strength: np.ndarray) -> None:
     """Draw a stem for each change, and number the strongest where there is room."""
     ax.vlines(at, 0, strength, color=VERMILION)
+    ax.set_yscale("asinh")  # Logarithmic above 1, as a strength has no ceiling.
     ax.plot(at, strength, "o", color=VERMILION, ms=3, label="change, with its number")
-    ax.set(ylim=(0, 1.3 * strength.max() or 1), ylabel="strength")
+    ax.set(ylim=(0, 2 * max(strength.max(), 5) ** 1.15), ylabel="strength")
+    powers = np.arange(1, 1 + np.log10(ax.get_ylim()[1]) // 1)
+    ax.set_yticks([0, *10 ** powers[:: -(-len(powers) // 3)]])
+    ax.set_yticks([], minor=True)
     room = np.ptp(ax.get_xlim()) / 35
     taken: list[float] = []
     for i in np.argsort(-strength)[:_NUMBERED]:

@@ -83,7 +83,7 @@ def moved(amount: Amount) -> str:
         upper = math.ceil(upper * 10**digits) / 10**digits
     form = f"z,.{digits}f" if digits < 7 and value < 1e12 else "z.3g"
     unit = "%" if amount.percent else ""
-    text = f"{'rose' if sign > 0 else 'fell'} by {value:{form}}{unit}"
+    verb = "rose" if sign > 0 else "fell"
     if math.isclose(amount.lower, amount.upper, rel_tol=1e-5):  # Data without noise.
-        return text
-    return f"{text} ({lower:{form}} to {upper:{form}}{unit})"
+        return f"{verb} by {number(value)}{unit}"
+    return f"{verb} by {value:{form}}{unit} ({lower:{form}} to {upper:{form}}{unit})"

@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -30,6 +29,7 @@ class Shifts:
 
     before: np.ndarray  # NaN where a cell has no value on one side, as is `after`.
     after: np.ndarray
+    gls: np.ndarray  # (2, cells): `before` and `after`, moved to differ by the GLS step.
     errors: np.ndarray
     t: np.ndarray  # The GLS step over its standard error; 0 where there is none.
     noise: np.ndarray  # (times, cells), with variance 1 and the correlation of `t`.
@@ -41,16 +41,9 @@ class Shifts:
 
     @functools.cached_property
     def error(self) -> np.ndarray:
-        """The standard error of `shift`."""
-        return np.sqrt((self.errors**2).sum(axis=(0, 1)))
-
-
-class Model(NamedTuple):
-    """Series, with a noise model and the standard deviation of its shocks for each."""
-
-    series: Series
-    rows: np.ndarray
-    sigma: np.ndarray
+        """The root mean square error of `shift`."""
+        distance = np.nan_to_num(self.gls[1] - self.gls[0]) - self.shift
+        return np.sqrt((self.errors**2).sum(axis=(0, 1)) + distance**2)
 
 
 def drifts(noise: Noise) -> np.ndarray:
@@ -79,27 +72,31 @@ def drifts(noise: Noise) -> np.ndarray:
 
 
 class Fit:
-    """The level of each cell: a constant in each regime, plus its smoothed drift."""
+    """The level of each cell: a constant in each regime, plus its smoothed drift.
+
+    Each cell is fitted alone, so that its level follows its own values and its error is not made
+    small by factors that fit chance. The factors of `noise` give only the errors' correlation.
+    """
 
     def __init__(
-        self, adjusted: Adjusted, data: Cleaned, noise: Noise, changes: list[int], tails: float
+        self, adjusted: Adjusted, data: Cleaned, noise: Noise, changes: list[int], tuning: Tuning
     ) -> None:
-        self.adjusted, self.data, self.noise = adjusted, data, noise
-        self.tails = tails * noise.kurtosis
-        self.series = noise.filtered.series.given(changes)
-        self.filtered = self.series.filtered(noise.filtered.rows)
+        self.adjusted, self.data, self.loadings = adjusted, data, noise.loadings
+        self.tails = tuning.tails * noise.kurtosis
+        self.factored = noise.filtered.series.given(changes).filtered(noise.filtered.rows)
+        cells = len(data.unit)
+        variance = noise.filtered.series.variance[:, :cells].copy()
+        self.series = Series(data.y, variance, tuple(changes))
+        filtered, self.models, self.loglik, self.prior = weigh(
+            self.series, noise.models, cells, tuning
+        )
         self.edges = self.series.edges
         self.kept = ~np.isnan(adjusted.values)
         self.kept[data.spikes] = False
         self.drift = np.zeros(data.y.shape)
         if drifts(noise).any():
-            self.drift = self._in_cells(_smoothed_drift(self.filtered)) * data.unit
+            self.drift = _smoothed_drift(filtered) * data.unit
         self.means = self._regime_means(adjusted.y - self.drift)
-
-    def _in_cells(self, series: np.ndarray) -> np.ndarray:
-        """Add the factors, the last of `series`, back to the cells."""
-        cells = len(self.noise.loadings)
-        return series[..., :cells] + series[..., cells:] @ self.noise.loadings.T
 
     def _regime_means(self, values: np.ndarray) -> np.ndarray:
         """Return the means without gaps and spikes, as (regimes, cells); NaN if nothing is left."""
@@ -138,71 +135,67 @@ class Fit:
         return self._level(self.series.regime, self.drift)
 
     @functools.cached_property
-    def _plausible(self) -> list[Model]:
-        """Noise models at evenly spaced quantiles of each series' posterior.
+    def _plausible(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Noise models at evenly spaced quantiles of each cell's posterior, with their sigma.
 
         Half of the prior is flat, as the panel's own can be too sure of one model.
         """
-        prior = np.logaddexp(self.noise.prior, np.log(self.noise.models.prior))
-        cumulative = scipy.special.softmax(prior + self.noise.loglik, axis=1).cumsum(axis=1)
+        prior = np.logaddexp(self.prior, np.log(self.models.prior))
+        cumulative = scipy.special.softmax(prior + self.loglik, axis=1).cumsum(axis=1)
         found = []
         for quantile in (np.arange(_MODELS) + 0.5) / _MODELS:
-            rows = self.noise.models.rows[(cumulative < quantile).sum(axis=1)]
-            found.append(Model(self.series, rows, self.series.filtered(rows).sigma))
+            rows = self.models.rows[(cumulative < quantile).sum(axis=1)]
+            found.append((rows, self.series.filtered(rows).sigma))
         return found
 
-    @functools.cached_property
-    def _alone(self) -> Model:
-        """The likeliest model of each cell, without the factors."""
-        cells = len(self.data.unit)
-        series = Series(self.data.y, self.series.variance[:, :cells].copy(), self.series.changes)
-        filtered = weigh(series, self.noise.models, cells, Tuning())[0]
-        return Model(series, filtered.rows, filtered.sigma)
-
-    def _step(self, model: Model, i: int) -> np.ndarray:
-        """Return the GLS step of each series at change `i`, and its variance."""
+    def _step(self, i: int, series: Series, rows: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """Return the GLS step of each series at change `i`, and its standard error."""
         start, k, stop = self.edges[i : i + 3]
-        stretch = Series(model.series.y[start:stop], model.series.variance[start:stop])
-        filtered = stretch.filtered(model.rows, model.sigma)
+        stretch = Series(series.y[start:stop], series.variance[start:stop]).filtered(rows, sigma)
         contrast = np.array([[k - start, stop - start, 0]])
-        t, weights = scores.statistics(filtered, contrast)
-        tempering = scores.tempering(filtered, contrast, weights, self.tails[: len(model.rows)])
-        error = weights * model.sigma
-        return np.vstack([t * error, (error / tempering) ** 2], dtype=float)
+        t, weights = scores.statistics(stretch, contrast)
+        tempering = scores.tempering(stretch, contrast, weights, self.tails[: len(rows)])
+        return np.vstack([t * weights, weights / tempering], dtype=float) * sigma
+
+    def _correlated(self, i: int) -> np.ndarray:
+        """Return noise (times, cells) of variance 1, correlated as the steps at change `i` are."""
+        factored, cells = self.factored, len(self.loadings)
+        errors = self._step(i, factored.series, factored.rows, factored.sigma)[1]
+        first = max(0, min(self.edges[i + 1] - _NEARBY // 2, len(self.drift) - _NEARBY))
+        parts = factored.innovations[first : first + _NEARBY] * errors
+        noise = parts[:, :cells] + parts[:, cells:] @ self.loadings.T
+        return noise / (np.sqrt((noise**2).mean(axis=0)) + 1e-300)
 
     def shifts(self, i: int) -> Shifts:
         """Compare the levels on both sides of change `i`, at the time of the change.
 
-        A shift's squared error is the variance of the GLS step plus its squared distance from that
-        step, averaged over the noise models. So it allows for doubt about the memory and the drift.
+        The error is that of the GLS step: its variance within the plausible noise models, plus
+        that between them. So it allows for doubt about the memory and the drift.
         """
         start, k, stop = self.edges[i : i + 3]
         levels = self._level(np.array([i, i + 1]), self.drift[k])
         known = ~np.isnan(levels).any(axis=0)
         levels[:, ~known] = np.nan
         unit = self.data.unit * known
-        steps, variances = np.stack([self._step(model, i) for model in self._plausible], axis=1)
-        steps = self._in_cells(steps) * unit
-
-        # Each cell's error is its own, plus that of the factors through its loadings.
-        cells, variance = len(unit), variances.mean(axis=0)
-        error = np.sqrt(variance[:cells] + self.noise.loadings**2 @ variance[cells:]) * unit
-        first = max(0, min(k - _NEARBY // 2, len(self.drift) - _NEARBY))
-        noise = self.filtered.innovations[first : first + _NEARBY] * np.sqrt(variance)
-        noise = self._in_cells(noise)
-        noise /= np.sqrt((noise**2).mean(axis=0)) + 1e-300
-        if self.noise.loadings.size:  # Factors that are fitted to chance make errors look small.
-            error = np.maximum(error, np.sqrt(self._step(self._alone, i)[1]) * unit)
+        estimates = [self._step(i, self.series, rows, sigma) for rows, sigma in self._plausible]
+        steps, errors = np.stack(estimates, axis=1) * unit
+        error = np.sqrt((errors**2).mean(axis=0))
         total = np.hypot(error, steps.std(axis=0))
-        t = np.divide(steps.mean(axis=0), total, out=np.zeros(cells), where=error > 0)
+        t = np.divide(steps.mean(axis=0), total, out=np.zeros(len(unit)), where=error > 0)
 
-        distances = steps - np.nan_to_num(self.means[i + 1] - self.means[i])
-        terms = np.vstack([noise * error / np.sqrt(len(noise)), distances / np.sqrt(_MODELS)])
+        noise = self._correlated(i)
+        doubt = (steps - steps.mean(axis=0)) / np.sqrt(_MODELS)
+        terms = np.vstack([noise * error / np.sqrt(len(noise)), doubt])
         # The shorter regime has the larger error. Under drift, only the nearest values count.
         share = 0.5 if self.drift.any() else (stop - k) / (stop - start)
-        slopes = np.where(self.adjusted.logged, levels + self.adjusted.offset, 1)  # Of exp.
+        logged, offset = self.adjusted.logged, self.adjusted.offset
+        slopes = np.where(logged, levels + offset, 1)  # Of the inverse transform.
         sides = np.nan_to_num(slopes) * np.sqrt([[share], [1 - share]])
-        return Shifts(levels[0], levels[1], sides[:, None] * terms, t, noise)
+
+        gap = (steps.mean(axis=0) - (self.means[i + 1] - self.means[i])) * (error > 0)
+        moves = np.outer([-share, 1 - share], gap)
+        gls = levels + np.where(logged, slopes * np.expm1(moves * logged), moves)
+        return Shifts(levels[0], levels[1], gls, sides[:, None] * terms, t, noise)
 
 
 def _smoothed_drift(filtered: Filtered) -> np.ndarray:

@@ -13,6 +13,7 @@ import scipy
 
 _EXCEPTION = math.log(0.05)  # One cell in twenty of a row that moved may have stayed.
 _SPREAD = 0.3  # Effects differ by at least this share of their mean.
+FEW = 5  # Scattered cells are named up to so many, or a quarter of all; more are diffuse.
 _ROUNDS = 3  # Of fitting the law and choosing the cells.
 
 
@@ -46,7 +47,7 @@ def simplest(
         error = np.where(live, error, np.median(error[live]) if live.any() else 1)
         fits += [_fitted(t, error, live, chosen, shape) for chosen in starts]
     best = max(fits, key=lambda pattern: pattern.score)
-    few = best.cells.sum() <= max(5, live.sum() / 4)
+    few = best.cells.sum() <= max(FEW, live.sum() / 4)
     if len(t) > 1 and (best.score < math.log(len(t)) or (best.kind == "cells" and not few)):
         return best._replace(kind="diffuse", slices=[])
     return best

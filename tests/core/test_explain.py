@@ -125,3 +125,14 @@ def test_the_study_has_a_row_for_each_design(tmp_path):
     results = explanations.PLAN.run("quick", tmp_path, at_most=1, jobs=1)
     assert (results["error"] == "").all()
     assert explanations.table(results)["reps"].tolist() == [1] * len(explanations.PLAN.designs)
+
+
+def test_series_without_noise_do_not_distort_the_others():
+    """A timetable: some counts never vary within a regime."""
+    x = np.random.default_rng(0).poisson(8, (120, 24)).astype(float)
+    x[:, :8] = 1
+    for i in range(8):
+        x[20 + 10 * i :, i] = 0
+    result = matcp.detect(x, **FAST)
+    assert "Row 0 fell to zero" in result.headlines
+    assert np.abs(result.fitted()[:, 8:] - 8).max() < 5

@@ -13,7 +13,7 @@ from matcp.display.sentences import Amount, listed, moved, named, number, plural
         (Amount(3617.2, 2885.4, 4349.6, False), "rose by 3,617 (2,885 to 4,350)"),
         (Amount(-0.5, -1.25, 0.25, False), "fell by 0.5 (-0.3 to 1.3)"),
         (Amount(2e-9, 1e-9, 3e-9, False), "rose by 2e-09 (1e-09 to 3e-09)"),
-        (Amount(5.0, 5.0, 5.0, False), "rose by 5.00"),
+        (Amount(5.0, 5.0, 5.0, False), "rose by 5"),
     ],
 )
 def test_an_amount_has_the_digits_that_its_interval_supports(amount, text):
