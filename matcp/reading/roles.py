@@ -278,7 +278,9 @@ def _finest(table: Table, found: list[str], request: Request) -> list[str]:
     best = max(found, key=lambda name: len(table.key(name).labels))
     timed = all(re.search("time|date|period|year|quarter|month|week|day", fold(n)) for n in found)
     codes = table.key(best).codes
-    if request.events or not timed or any(_varies(table, name, codes) for name in found):
+    instants = sum(any(":" in cell for cell in table.sample(name)) for name in found)
+    log = request.events or instants > 1  # Such as the start and the end of a trip.
+    if log or not timed or any(_varies(table, name, codes) for name in found):
         ask(table, request, f"The time could be any of {listing(found)}.", "time")
     return [best]
 

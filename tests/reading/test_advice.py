@@ -26,6 +26,12 @@ CASES = {
     "days to pool": (LONG, {"freq": "week"}, "Duplicate keys", (5, 2)),
     "no values": (LONG[["date", "shop"]], {}, "No column holds the values", (30,)),
     "no period for events": (LOG, {"events": "count"}, "added up by period", (5,)),
+    "a start and an end": (
+        LOG.assign(end_time=LOG["date"] + pd.Timedelta(minutes=9), shop=["a", "b"] * 15),
+        {},
+        "look like events",
+        (5,),
+    ),
     "uneven stamps": (LOG, {}, "uneven", (30,)),
     "uneven numbers": (pd.DataFrame({"t": [0.1, 0.2, 0.45], "v": 1.5}), {}, "unevenly", (3,)),
     "a long gap": (APART, {}, "keep the gap", (230, 2)),
