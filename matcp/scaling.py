@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from matcp.compiled import compiled
+
 SCALES = ("mean_ad", "median_ad", "none")
 
 
@@ -13,14 +15,28 @@ def constant(x: np.ndarray) -> np.ndarray:
 
 def filled(x: np.ndarray) -> np.ndarray:
     """Return (N, series) data with straight lines across their gaps; zeros for an empty series."""
-    missing = np.isnan(x)
-    if not missing.any():
+    if not np.isnan(x).any():
         return x
-    series, missing = x.T.copy(), missing.T
-    for j in np.flatnonzero(missing.any(axis=1)):
-        gaps, seen = np.flatnonzero(missing[j]), np.flatnonzero(~missing[j])
-        series[j, gaps] = np.interp(gaps, seen, series[j, seen]) if len(seen) else 0
-    return np.ascontiguousarray(series.T)
+    return _bridged(np.array(x, order="C"))
+
+
+@compiled
+def _bridged(x: np.ndarray) -> np.ndarray:
+    """Fill the gaps of `x` in place. Those at the ends take the nearest value."""
+    size, series = x.shape
+    last = np.full(series, -1)
+    for t in range(size):
+        for j in range(series):
+            if not np.isnan(x[t, j]):
+                before = last[j]
+                for i in range(before + 1, t):
+                    slope = (x[t, j] - x[before, j]) / (t - before) if before >= 0 else 0.0
+                    x[i, j] = x[t, j] - slope * (t - i)
+                last[j] = t
+    for j in range(series):
+        for i in range(last[j] + 1, size):
+            x[i, j] = x[last[j], j] if last[j] >= 0 else 0.0
+    return x
 
 
 def spread(centred: np.ndarray, scale: str) -> np.ndarray:

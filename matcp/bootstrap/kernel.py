@@ -262,7 +262,7 @@ def scan_filtered(
 ) -> np.ndarray:
     """Return the squared maxima of the GLS statistics, as (step or episode, axes + 3, LANES).
 
-    The rows are the norms of the cells, then the largest factor; the factors are the last series.
+    The rows are the norms of the cells, then the length of the factors, which are the last series.
     `windows` (blocks, series, WINDOW) holds the innovations. Block b is rotated by
     `rotations[chosen[b]]`, and time t is multiplied by `e[t]`. The backward recursion, `gains`,
     `contrasts` and their `weights` (one over the standard deviation) are those of robust.kalman.
@@ -300,8 +300,10 @@ def scan_filtered(
                 if j < cells:
                     peak = larger(peak, score * score)
             store(best, axes + 1, larger(load(best, axes + 1), peak))
+            total = zero
             for j in range(cells, series):
-                store(factors, kind, larger(load(factors, kind), load(squares, j)))
+                total = total + load(squares, j)
+            store(factors, kind, larger(load(factors, kind), total))
             _pool(squares, 1.0, best, layout, workspace)
             c += 1
     for kind in range(2):

@@ -27,6 +27,7 @@ def directions(innovations: np.ndarray, most: int, strong: float) -> np.ndarray:
     for band, persistent in ((size // 2, False), (max(size // 8, 6), True)):
         band = min(band, _MOST_COSINES)
         room = min(min(most, live // 4) - found.shape[1], band // 3)
+        room = min(room, 1) if persistent else room  # Unlike filters make one look like several.
         if room < 1:
             break
         squares, vectors = _principal(cosines[:band].astype(float), room)
@@ -59,7 +60,7 @@ def split(cells: Filtered, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     """Return the factors `y @ weights`, and each cell's GLS regression on them."""
     y, count = cells.series.y, weights.shape[1]
     missing, complete = np.isnan(y), filled(y)
-    for _ in range(3 if missing.any() else 1):  # Gaps are filled from the factors, in turn.
+    for _ in range(2 if missing.any() else 1):  # Gaps are filled from the factors, in turn.
         factors = complete @ weights
         white = np.empty((y.shape[1], count, len(y)), np.float32)
         for i, factor in enumerate(factors.T):

@@ -69,18 +69,21 @@ def candidates(size: int, drift: bool, memory: bool) -> Models:
     return Models(np.vstack([rows for _, rows in families]).astype(float), prior / prior.sum())
 
 
-def log_prior(loglik: np.ndarray, flat: np.ndarray, cells: int, weight: float) -> np.ndarray:
+def log_prior(loglik: np.ndarray, models: Models, cells: int, weight: float) -> np.ndarray:
     """Return the log prior over the models, as (series, models), by empirical Bayes.
 
     A cell's prior is the sum of the other cells' posteriors, plus `weight` times the `flat` one.
     The series after the first `cells` are factors, whose prior is half that and half flat.
     """
     likelihood = np.exp(loglik[:cells] - loglik[:cells].max(axis=1, keepdims=True))
+    flat, still = models.prior, ~drifting(models.rows)
     prior = np.ones(len(flat))
     for _ in range(_EM_STEPS):
         counts = prior * (likelihood.T @ (1 / (likelihood @ prior)))
-        counts *= counts / (counts + 3)  # Models that few series need lose their share.
-        prior = cells * counts / counts.sum() + weight * flat
+        # Among models without drift, those that few series need give way to the others.
+        favoured = counts[still] ** 2 / (counts[still] + 3) + 1e-300
+        counts[still] = favoured * counts[still].sum() / favoured.sum()
+        prior = counts + weight * flat
     shares = likelihood * prior / (likelihood @ prior)[:, None]
     others = np.maximum(shares.sum(axis=0) - shares, 0) + weight * flat
     factors = np.tile(prior / prior.sum() + flat, (len(loglik) - cells, 1))

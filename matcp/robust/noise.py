@@ -74,5 +74,5 @@ def weigh(
         loglik = np.hstack([loglik, series.likelihoods(finer)[0]])
         prior = np.append(models.prior, np.full(len(finer), models.prior.min() / len(finer)))
         models = Models(np.vstack([models.rows, finer]), prior)
-    prior = log_prior(loglik, models.prior, cells, tuning.flat_prior)
+    prior = log_prior(loglik, models, cells, tuning.flat_prior)
     return series.filtered(models.rows[(prior + loglik).argmax(axis=1)]), models, loglik, prior

@@ -64,27 +64,29 @@ def _as_t(ratio: np.ndarray, n: np.ndarray) -> np.ndarray:
     return np.sqrt(-n * np.expm1(-np.maximum(ratio, 0) / n))
 
 
-def without_drift(noise: Noise, table: np.ndarray, t: np.ndarray) -> None:
-    """Raise |T| in `t` where a series' best model without drift gives more, after paying for it.
+def short_memory(noise: Noise, table: np.ndarray, t: np.ndarray) -> None:
+    """Raise |T| in `t` where a model of short memory gives more, after paying for its poorer fit.
 
-    Otherwise a step that the likeliest model takes for drift would never be proposed.
+    Otherwise a step that the likeliest model takes for memory or drift would never be proposed.
+    The model is the AR(1) with the series' ratio of two-step to one-step moves, sqrt(1 + phi),
+    without and with a straight trend.
     """
-    moving = drifting(noise.models.rows)
-    still = np.where(moving, -np.inf, noise.loglik + np.log(noise.models.prior))
-    likeliest = (noise.prior + noise.loglik).argmax(axis=1)
-    price = 2 * (
-        noise.loglik[np.arange(len(still)), likeliest] - noise.loglik[:, ~moving].max(axis=1)
-    )
-    price = np.maximum(price, 0)
-    if len(chosen := np.flatnonzero(moving[likeliest])):
-        whole = noise.filtered.series
-        series = Series(whole.y.take(chosen, 1), whole.variance.take(chosen, 1), whole.changes)
-        other = statistics(series.filtered(noise.models.rows[still[chosen].argmax(1)]), table)[0]
-        n = series.freedom.astype(np.float32)
-        ratio = -n * np.log1p(-np.minimum(other**2 / n, 1 - 1e-6)) - price[chosen].astype(
-            np.float32
-        )
-        t[:, chosen] = np.maximum(np.abs(t[:, chosen]), _as_t(ratio, n))
+    whole, rows = noise.filtered.series, noise.models.rows
+    one, two = (np.nansum(np.abs(whole.y[lag:] - whole.y[:-lag]), axis=0) for lag in (1, 2))
+    phi = np.maximum((two / (one + 1e-300)) ** 2 - 1, np.minimum(noise.filtered.phi, 0))
+    each, likeliest = np.arange(len(phi)), (noise.prior + noise.loglik).argmax(axis=1)
+    plain = ~rows[:, 2:].any(axis=1)
+    sloping = ~rows[:, 2:5].any(axis=1) & (rows[:, 5] > 1)
+    suspect = ~plain[likeliest] | (phi < noise.filtered.phi)
+    for family, chosen in ((plain, suspect), (sloping, rows[likeliest, 3:5].any(axis=1))):
+        other = np.where(family, np.abs(rows[:, 0] - phi[:, None]), np.inf).argmin(axis=1)
+        price = 2 * (noise.loglik[each, likeliest] - noise.loglik[each, other])
+        if len(chosen := np.flatnonzero(chosen & (price > 2))):
+            series = Series(whole.y.take(chosen, 1), whole.variance.take(chosen, 1), whole.changes)
+            u, n = statistics(series.filtered(rows[other[chosen]]), table)[0], series.freedom
+            n, price = n.astype(np.float32), price[chosen].astype(np.float32)
+            ratio = -n * np.log1p(-np.minimum(u**2 / n, 1 - 1e-6)) - price
+            t[:, chosen] = np.maximum(np.abs(t[:, chosen]), _as_t(ratio, n))
 
 
 def averaged(
@@ -95,11 +97,12 @@ def averaged(
     This counts the error in the fitted noise. Also return the likeliest models given the shift.
     """
     series = noise.filtered.series
-    without, given = series.likelihoods(noise.models.rows, start, stop)
-    # A shift in many cells changes what is usual among them, so both priors count.
-    fitted = log_prior(given, noise.models.prior, len(noise.loadings), flat_prior)
-    prior = np.logaddexp(noise.prior, fitted)
-    ratio = 2 * (log_sum_exp(prior + given) - log_sum_exp(prior + without))
+    without, given, error = series.likelihoods(noise.models.rows, start, stop)
+    # A shift in many cells changes what is usual among them, so the shift may use either prior.
+    fitted = log_prior(given, noise.models, len(noise.loadings), flat_prior)
+    prior = np.logaddexp(noise.prior, fitted) - math.log(2)
+    # As in restricted likelihood, a model counts in proportion to the standard error of the shift.
+    ratio = 2 * (log_sum_exp(prior + given + error) - log_sum_exp(noise.prior + without + error))
     return _as_t(ratio, series.freedom), noise.models.rows[(prior + given).argmax(axis=1)]
 
 

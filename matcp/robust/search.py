@@ -1,6 +1,7 @@
 """Test for a change, and find all of them by forward selection on the whole series."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,8 @@ from matcp.robust.volatility import Cleaned
 from matcp.scaling import spread
 from matcp.settings import Settings
 
-_HOPELESS = 0.3  # A candidate with a larger p-value ends the search.
+_HOPELESS = 0.2  # A candidate with a larger p-value ends the search.
+_PROPOSALS = 3  # Contrasts weighed for one candidate, at most.
 _PILOT = 64  # Draws that are enough to see that.
 
 
@@ -34,6 +36,10 @@ class Candidate:
     def kind(self) -> int:
         """0 for a step and 1 for an episode."""
         return len(self.edges) - 1
+
+    def score(self, null: Null) -> float:
+        """Return the largest score of its norms."""
+        return float(null.scores(self.norms, self.kind).max())
 
 
 class Search:
@@ -94,7 +100,10 @@ class Search:
         return evidence, located.location
 
     def _fit(self, changes: list[int]) -> None:
-        self.noise = noise.fit(self.data, changes, self.models, self.tuning)
+        self._use(noise.fit(self.data, changes, self.models, self.tuning))
+
+    def _use(self, fitted: noise.Noise) -> None:
+        self.noise = fitted
         self.tails = self.tuning.tails * self.noise.kurtosis
         filtered = self.noise.filtered
         self.units = np.ones(len(filtered.sigma), np.float32)  # The option `scale`.
@@ -114,18 +123,18 @@ class Search:
         return {"factors": self.noise.loadings.shape[1], "ar_order": int(self._bandwidth is None)}
 
     def _pooled(self, t: np.ndarray) -> np.ndarray:
-        """Return the norms of the cells' statistics, and the largest factor's."""
+        """Return the norms of the cells' statistics, and the length of the factors'."""
         t = np.atleast_2d(t) * self.units
-        factor = np.abs(t[:, self.cells :]).max(axis=1, initial=0)
+        factor = np.linalg.norm(t[:, self.cells :], axis=1)
         return np.column_stack([self.norms(t[:, : self.cells]), factor])
 
     def _path(self, filtered: Filtered | None = None, proposing: bool = False) -> np.ndarray:
         """Return the norms of every contrast; zero for those that would make a regime too short."""
         filtered = filtered or self.noise.filtered
         t, weights = scores.statistics(filtered, self.table)
-        if proposing:
-            scores.without_drift(self.noise, self.table, t)
         self._tempering = scores.tempering(filtered, self.table, weights, self.tails)
+        if proposing:
+            scores.short_memory(self.noise, self.table, t)
         self._allowed = scores.allowed(self.table, filtered.series, self.settings.nu)
         t *= self._tempering
         return self._pooled(t) * self._allowed[:, None]
@@ -142,7 +151,7 @@ class Search:
         seed = (self.settings.seed, self.rerun, len(filtered.series.changes))
         shares = np.zeros(len(self.names))
         if self.noise.loadings.size:  # A shift along a large factor is the hardest kind to see.
-            shares[-1] = tuning.factor_share * np.clip(5 * self.noise.share, 1 / 3, 1) ** 2
+            shares[-1] = tuning.factor_share * np.clip(5 * self.noise.share, 0.55, 1) ** 2
         shares[self.settings.used] = (1 - shares[-1]) / len(self.settings.used)
         kinds = [1 - tuning.episode_share, tuning.episode_share]
         return Null(scan.draw(draws, seed, self.settings.workers), np.outer(kinds, shares))
@@ -151,23 +160,33 @@ class Search:
         return np.where(self._allowed, null.scores(path, self.kinds).max(axis=1), -np.inf)
 
     def _propose(self, path: np.ndarray, null: Null) -> Candidate | None:
-        """Pick the best contrast of `path`, and weigh it under every noise model."""
-        if not self._allowed.any():
-            return None
-        best = int(self._ranked(path, null).argmax())
-        start, stop, _ = self.table[best].tolist()
+        """Weigh the best contrast of `path` under every noise model, and others that may beat it."""
+        rows = np.flatnonzero(self._allowed)
+        score, best = null.scores(path[rows], self.kinds[rows]), None
+        peaks = {}  # The best step and the best episode by each norm.
+        for kind in np.unique(self.kinds[rows]):
+            own = np.where(self.kinds[rows, None] == kind, score, -np.inf)
+            peaks |= {rows[i]: score[i].max() for i in own.argmax(axis=0)}
+        for row in sorted(peaks, key=lambda row: -peaks[row])[:_PROPOSALS]:
+            if best and (peaks[row] < best.score(null) or null.tail(peaks[row]) > _HOPELESS):
+                break
+            for candidate in self._weighed(row):
+                best = candidate if not best or candidate.score(null) > best.score(null) else best
+        return best
 
-        def weighed(start: int, stop: int) -> Candidate:
+    def _weighed(self, row: int) -> Iterator[Candidate]:
+        """Yield a contrast and, as the grid of episodes is coarse, the same with its ends refined."""
+        start, stop, slot = self.table[row].tolist()
+        for refined in (False, True):
             t, rows = scores.averaged(self.noise, start, stop, self.tuning.flat_prior)
-            edges = [start, stop][: 1 + self.kinds[best]]
-            return Candidate(edges, self._pooled(t * self._tempering[best])[0], rows)
-
-        tried = [weighed(start, stop)]
-        if tried[0].kind:  # The grid of episodes is coarse.
-            changes = [*self.noise.filtered.series.changes, start, stop]
-            edges = self._moved(self._refiltered(changes, tried[0].rows), changes, [start, stop])
-            tried += [] if edges == [start, stop] else [weighed(*edges)]
-        return max(tried, key=lambda c: null.scores(c.norms, c.kind).max())
+            edges = [start, stop] if slot else [start]
+            yield Candidate(edges, self._pooled(t * self._tempering[row])[0], rows)
+            if refined or not slot:
+                return
+            changes = [*self.noise.filtered.series.changes, *edges]
+            start, stop = self._moved(self._refiltered(changes, rows), changes, edges)
+            if [start, stop] == edges:
+                return
 
     def _name(self, score: np.ndarray) -> str:
         return self.names[int(score.argmax())]
@@ -199,50 +218,49 @@ class Search:
         accepted: dict[int, float] = {}  # Location -> the p-value that admitted it.
         pending: list[int] = []
         run: list[float] = []  # The scores of the candidates that are pending.
-        null, whole = self._null(self.settings.n_boot), 1.0
+        null, whole, level = self._null(self.settings.n_boot), 1.0, alpha
+        kept = self.noise  # The fit with the accepted changes alone.
         for _ in progress(itertools.count(), "search", None):
-            best, null = self._next(null, fresh=not (accepted or pending), redraw=not pending)
+            best, null = self._next(null, redraw=bool(accepted) and not pending)
             if best is None:
                 break
-            run.append(float(null.scores(best.norms, best.kind).max()))
+            run.append(best.score(null))
             # Steps can mask each other, so a run of candidates may pass on its mean score.
-            pvalue = (
-                null.tail(float(np.mean(run))) if pending else null.pvalue(best.norms, best.kind)
-            )
-            self._record(best.edges, [*accepted, *pending], pvalue, alpha)
-            if not accepted and (pvalue <= alpha or not pending):
+            pvalue = null.tail(np.mean(run)) if pending else null.pvalue(best.norms, best.kind)
+            self._record(best.edges, [*accepted, *pending], pvalue, level)
+            passed = pvalue <= level
+            if not accepted and (passed or not pending):
                 whole = pvalue
+            if not passed and (len(run) > self.tuning.look_ahead or null.tail(run[-1]) > _HOPELESS):
+                break
             changes = [*accepted, *pending, *best.edges]
             pending += self._moved(self._refiltered(changes, best.rows), changes, best.edges)
-            if pvalue <= alpha:
+            if passed:
                 accepted |= dict.fromkeys(pending, pvalue)
-                pending, run = [], []
                 accepted |= self._unmistakable(list(accepted), best.rows, null, most)
-            elif len(run) > self.tuning.look_ahead or null.tail(run[-1]) > _HOPELESS:
-                break
+                pending, run = [], []
             self._fit([*accepted, *pending])
+            kept = self.noise if passed else kept
+            level = max(alpha / 2, null.tail(np.inf))  # Or each real change would bring false ones.
             if len(accepted) >= most:
                 break
         self.capped = len(accepted) >= most
+        self._use(kept)
         return whole, self._settled(accepted, null, alpha)
 
-    def _next(self, null: Null, fresh: bool, redraw: bool) -> tuple[Candidate | None, Null]:
+    def _next(self, null: Null, redraw: bool) -> tuple[Candidate | None, Null]:
         """Return the next candidate and its null. Old draws serve while their answer is plain."""
         path = self._path(proposing=True)
-        if not fresh and (null.shares[0, -1] > 0) != bool(self.noise.loadings.size):
-            null, fresh = self._null(self.settings.n_boot), True
+        if (null.shares[0, -1] > 0) != bool(self.noise.loadings.size):
+            null, redraw = self._null(self.settings.n_boot), False
         best = self._propose(path, null)
-        if best is None or fresh or not redraw or self._beats_all(best.norms, best.kind, null):
+        if best is None or not redraw or best.score(null) > null.maxima.max():
             return best, null
         pilot = self._null(_PILOT)
         best = self._propose(path, pilot)
         if best is None or pilot.pvalue(best.norms, best.kind) > _HOPELESS:
             return None, null
         return best, self._null(self.settings.n_boot)
-
-    @staticmethod
-    def _beats_all(norms: np.ndarray, kind: int, null: Null) -> bool:
-        return bool(null.scores(norms, kind).max() > null.maxima.max())
 
     def _unmistakable(
         self, old: list[int], rows: np.ndarray, null: Null, most: int
@@ -275,7 +293,7 @@ class Search:
         changes, pvalues = sorted(accepted), [accepted[k] for k in sorted(accepted)]
         located: dict[tuple[int, int], Located] = {}
         while True:
-            if sorted(self.noise.filtered.series.changes) != changes:
+            if len(self.noise.filtered.series.changes) != len(changes):
                 self._fit(changes)
                 located.clear()
             found = []

@@ -34,9 +34,10 @@ class Series:
         return np.maximum(np.maximum(counts - 1, 0).sum(axis=0), 1)
 
     def likelihoods(self, rows: np.ndarray, start: int = 0, stop: int = 0) -> np.ndarray:
-        """Return the restricted log likelihood of each series and model, as (2, series, models).
+        """Return the restricted log likelihood of each series and model, as (3, series, models).
 
-        The second allows a shift from `start` to `stop`. Each has its own best variance.
+        The second allows a shift from `start` to `stop`. Each has its own best variance. The third
+        is the log of the shift's standard error, but for a constant. An empty series has zeros.
         """
         shift = np.zeros(len(self.y))
         shift[start:stop] = 1
@@ -47,7 +48,8 @@ class Series:
         yy = np.maximum(yy, 1e-18)
         explained = np.minimum(dy**2 / (yy * (dd + 1e-12)), 1 - 1e-7)
         loglik = -(self.freedom[:, None] * np.log([yy, yy * (1 - explained)]) + logdet) / 2
-        return loglik * (yy > 1e-18).any(axis=1, keepdims=True)  # An empty series says nothing.
+        error = np.log(yy * (1 - explained) / (dd + 1e-12)) / 2
+        return np.stack([*loglik, error]) * (yy > 1e-18).any(axis=1, keepdims=True)
 
     def filtered(self, rows: np.ndarray, sigma: np.ndarray | None = None) -> "Filtered":
         """Filter each series by its row of `rows`. `sigma` is estimated unless it is given."""
