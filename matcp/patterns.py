@@ -43,7 +43,7 @@ def find_patterns(
         tuning, count = Tuning(), y.shape[1]
         data = volatility.clean(y, (count, 1), SHORTEST, tuning)
         series = Series(data.y, data.scale**2, tuple(points))
-        filtered, *_ = noise.weigh(series, candidates(len(y), True, True), count, tuning)
+        filtered, *_ = noise.weigh(series, candidates(len(y), "auto", True), count, tuning)
         if drifting(filtered.rows).mean() >= noise.MANY:
             effect = "is being cut into steps" if points else "may be hiding changes"
             yield (

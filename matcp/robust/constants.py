@@ -19,8 +19,9 @@ class Tuning:
     most_factors: int = 6
     strong: float = 2.5  # Times the largest eigenvalue of pure noise, for a factor without memory.
     flat_prior: float = 0.5  # The flat prior over the noise models counts as so many series.
-    tails: float = 3.0  # Weight of the kurtosis in a short contrast: Cramer's T^2 / 6 at T = 4.2.
+    tails: float = 4.2  # Weight of the kurtosis in a short contrast: Cramer's T^2 / 6 at T = 5.
     loudest: float = 1.7  # The bound on a bootstrap window's root mean square innovation.
     episode_share: float = 0.1  # Of the level. Steps get the rest.
+    refined: float = 0.93  # T of an episode with refined ends pays so much for that finer search.
     factor_share: float = 0.8  # Of the level, at most: for a factor with a fifth of the variance.
     look_ahead: int = 2  # Candidates tried after one that is not significant alone.

@@ -11,11 +11,12 @@ _MOST_COSINES = 128
 _SLACK = 1.15  # Above Marchenko and Pastur's edge, for the spread of the largest eigenvalue.
 
 
-def directions(innovations: np.ndarray, most: int, strong: float) -> np.ndarray:
+def directions(innovations: np.ndarray, most: int, strong: float, first: bool) -> np.ndarray:
     """Return up to `most` principal directions of the innovations that chance does not explain.
 
     A factor must be `strong` in the slower half of the cosines, or else persistent: larger in the
-    slowest eighth than its own faster cosines lead one to expect.
+    slowest eighth than its own faster cosines lead one to expect. The `first` look takes just
+    one of those, since cells with unlike filters make one persistent factor look like several.
     """
     size, cells = innovations.shape
     found, live = np.zeros((cells, 0), np.float32), int(innovations.any(axis=0).sum())
@@ -27,7 +28,7 @@ def directions(innovations: np.ndarray, most: int, strong: float) -> np.ndarray:
     for band, persistent in ((size // 2, False), (max(size // 8, 6), True)):
         band = min(band, _MOST_COSINES)
         room = min(min(most, live // 4) - found.shape[1], band // 3)
-        room = min(room, 1) if persistent else room  # Unlike filters make one look like several.
+        room = min(room, 1) if persistent and first else room
         if room < 1:
             break
         squares, vectors = _principal(cosines[:band].astype(float), room)

@@ -9,6 +9,7 @@ import numpy as np
 from matcp.bootstrap.lanes import LANES
 
 _EM_STEPS = 25
+_PRICE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,20 +18,26 @@ class Models:
 
     rows: np.ndarray
     prior: np.ndarray
+    optional: bool = False  # Drift must prove itself before a series is filtered with it.
 
     def __getitem__(self, chosen: slice | np.ndarray) -> "Models":
-        return Models(self.rows[chosen], self.prior[chosen] / self.prior[chosen].sum())
+        return Models(
+            self.rows[chosen], self.prior[chosen] / self.prior[chosen].sum(), self.optional
+        )
 
     def around(self, loglik: np.ndarray) -> np.ndarray:
-        """Return variants, with a finer choice of phi, of the model that suits most series.
+        """Return variants, with a finer choice of phi, of the models that suit most series.
+
+        Half are of the best model, and half of the best without drift.
 
         Norms pool many cells, so a small error in the memory that they share would move the level.
         """
-        relative = loglik - loglik.max(axis=1, keepdims=True)
-        usual = self.rows[np.maximum(relative, -8).sum(axis=0).argmax()]
-        width = 0.15 if usual[2:].any() else 0.05  # Half the grid's spacing, and a little more.
-        rows = np.tile(usual, (LANES, 1))
-        rows[:, 0] = np.tanh(np.arctanh(usual[0]) + np.linspace(-width, width, LANES))
+        votes = np.maximum(loglik - loglik.max(axis=1, keepdims=True), -8).sum(axis=0)
+        favourites = [votes.argmax(), np.where(drifting(self.rows), -np.inf, votes).argmax()]
+        rows = self.rows[np.repeat(favourites, LANES // 2)]
+        width = np.where(rows[:, 2:].any(axis=1), 0.15, 0.05)  # Over half the grid's spacing.
+        offsets = np.linspace(-1, 1, LANES).reshape(-1, 2).T.ravel()
+        rows[:, 0] = np.tanh(np.arctanh(rows[:, 0]) + width * offsets)
         return rows
 
 
@@ -40,7 +47,7 @@ def drifting(rows: np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(16)
-def candidates(size: int, drift: bool, memory: bool) -> Models:
+def candidates(size: int, drift: bool | str, memory: bool) -> Models:
     """Return the grid of models for series of `size` times.
 
     Walks and bends run from the least that `size` times can show to ones that drown the noise.
@@ -61,12 +68,16 @@ def candidates(size: int, drift: bool, memory: bool) -> Models:
         bends = [(q, r, q + r * size) for q in (0, 1) for r in np.geomspace(300 / size**4, 3, 7)]
         lines = [(0, 0, size**-2), (0, 0, 100 * size**-2), (0.03, 0, 0.03), (3, 0, 3), (0, 0, 1e4)]
         families += [
-            (2, moving((-0.3, 0, 0.2, 0.4, 0.6), walks)),
+            (8, moving((-0.3, 0, 0.2, 0.4, 0.6), walks)),
             (1, moving((0, 0.4), bends)),
-            (1, moving((0, 0.25, 0.5), lines)),
+            (2, moving((0, 0.25, 0.5), lines)),
         ]
     prior = np.concatenate([np.full(len(rows), mass / len(rows)) for mass, rows in families])
-    return Models(np.vstack([rows for _, rows in families]).astype(float), prior / prior.sum())
+    return Models(
+        np.vstack([rows for _, rows in families]).astype(float),
+        prior / prior.sum(),
+        drift == "auto",
+    )
 
 
 def log_prior(loglik: np.ndarray, models: Models, cells: int, weight: float) -> np.ndarray:
@@ -89,6 +100,26 @@ def log_prior(loglik: np.ndarray, models: Models, cells: int, weight: float) -> 
     factors = np.tile(prior / prior.sum() + flat, (len(loglik) - cells, 1))
     priors = np.vstack([others, factors])
     return np.log(priors / priors.sum(axis=1, keepdims=True))
+
+
+def likeliest(
+    loglik: np.ndarray, prior: np.ndarray, models: Models, cells: int, weight: float
+) -> np.ndarray:
+    """Return the position of each series' best model. `prior` is a log too.
+
+    Where drift is optional, the cells together, and each factor, must be likelier with it by a
+    Bayes factor of e^2; for the cells, whose prior was fitted to them, by its square.
+    """
+    joint = loglik + prior
+    if models.optional:
+        moving = drifting(models.rows)
+        still = loglik[:, ~moving]
+        without = still + log_prior(still, models[~moving], cells, weight)
+        gain = log_sum_exp(joint) - log_sum_exp(without)
+        gain[:cells] = gain[:cells].sum() / 2
+        joint[gain < _PRICE] = -np.inf
+        joint[np.ix_(gain < _PRICE, ~moving)] = without[gain < _PRICE]
+    return joint.argmax(axis=1)
 
 
 def log_sum_exp(a: np.ndarray) -> np.ndarray:

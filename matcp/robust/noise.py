@@ -6,10 +6,11 @@ import numpy as np
 
 from matcp.robust import factors, volatility
 from matcp.robust.constants import Tuning
-from matcp.robust.models import Models, drifting, log_prior
+from matcp.robust.models import Models, drifting, likeliest, log_prior
 from matcp.robust.series import Filtered, Series
 from matcp.robust.volatility import Cleaned
 
+_LOOKS = 3
 MANY = 0.1  # A panel drifts if this share of its series do.
 
 
@@ -21,6 +22,7 @@ class Noise:
     models: Models
     loglik: np.ndarray  # (series, models), as is `prior`, a log too.
     prior: np.ndarray
+    best: np.ndarray  # The position of each series' likeliest model.
     loadings: np.ndarray  # (cells, factors)
     share: float  # Of the innovations' variance, held by the largest factor.
     kurtosis: np.ndarray
@@ -41,23 +43,23 @@ def fit(data: Cleaned, changes: list[int], models: Models, tuning: Tuning) -> No
     series = panel = Series(data.y, variance(data.y, data.scale), panel.changes)
     weights = loadings = np.zeros((cells, 0))
     share = 0.0
-    for rough in (True, False):  # What is left of the cells may show more, and sharpens loadings.
-        innovations, count = filtered.innovations[:, :cells], weights.shape[1]
-        new = factors.directions(
-            innovations, min(tuning.most_factors, cells // 4) - count, tuning.strong
-        )
-        if not count + new.shape[1]:
-            break
-        if rough:
+    for look in range(_LOOKS):  # What is left of the cells may show more, and sharpens loadings.
+        innovations = filtered.innovations[:, :cells]
+        room = min(tuning.most_factors, cells // 4) - weights.shape[1]
+        new = factors.directions(innovations, room * (look < _LOOKS - 1), tuning.strong, not look)
+        if not look and new.size:
             share = ((innovations @ new) ** 2).sum(axis=0).max() / np.sum(innovations**2)
+        elif not look:
+            break
         new = new * (filtered.gains[:, :cells, 3].max(axis=0) / filtered.sigma[:cells])[:, None]
         weights = np.hstack([weights, new - weights @ (loadings.T @ new)])
         scores, loadings = factors.split(panel.filtered(filtered.rows[:cells]), weights)
         y = np.hstack([data.y - scores @ loadings.T, scores])
         shared = np.repeat(data.common, weights.shape[1], axis=1)
         series = Series(y, np.hstack([panel.variance, variance(scores, shared)]), panel.changes)
-        if rough:
-            filtered, *_ = weigh(series, models[::3], cells, tuning)
+        if not new.size:
+            break
+        filtered, *_ = weigh(series, models[::3], cells, tuning)
     del filtered, innovations
     scale = np.hstack([data.held_out, np.repeat(data.common, weights.shape[1], axis=1)])
     kurtosis = volatility.kurtosis(series.y, scale, cells)
@@ -66,13 +68,14 @@ def fit(data: Cleaned, changes: list[int], models: Models, tuning: Tuning) -> No
 
 def weigh(
     series: Series, models: Models, cells: int, tuning: Tuning, refine: bool = False
-) -> tuple[Filtered, Models, np.ndarray, np.ndarray]:
-    """Return the first four fields of `Noise`."""
+) -> tuple[Filtered, Models, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the first five fields of `Noise`."""
     loglik = series.likelihoods(models.rows)[0]
     if refine and np.ptp(models.rows[:, 0]):
         finer = models.around(loglik[:cells])
         loglik = np.hstack([loglik, series.likelihoods(finer)[0]])
         prior = np.append(models.prior, np.full(len(finer), models.prior.min() / len(finer)))
-        models = Models(np.vstack([models.rows, finer]), prior)
+        models = Models(np.vstack([models.rows, finer]), prior, models.optional)
     prior = log_prior(loglik, models, cells, tuning.flat_prior)
-    return series.filtered(models.rows[(prior + loglik).argmax(axis=1)]), models, loglik, prior
+    best = likeliest(loglik, prior, models, cells, tuning.flat_prior)
+    return series.filtered(models.rows[best]), models, loglik, prior, best

@@ -3,13 +3,14 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from matcp.bootstrap.kernel import WINDOW
 from matcp.robust import kalman
 from matcp.robust.constants import SHORTEST
-from matcp.robust.models import drifting, log_prior, log_sum_exp
+from matcp.robust.models import log_prior, log_sum_exp
 from matcp.robust.noise import Noise
 from matcp.robust.series import Filtered, Series
 
@@ -64,7 +65,15 @@ def _as_t(ratio: np.ndarray, n: np.ndarray) -> np.ndarray:
     return np.sqrt(-n * np.expm1(-np.maximum(ratio, 0) / n))
 
 
-def short_memory(noise: Noise, table: np.ndarray, t: np.ndarray) -> None:
+class Hint(NamedTuple):
+    """The largest |T| of each contrast under short memory, whatever the fit, and its series."""
+
+    t: np.ndarray
+    series: np.ndarray
+    rows: np.ndarray  # That model, for every series.
+
+
+def short_memory(noise: Noise, table: np.ndarray, t: np.ndarray) -> Hint | None:
     """Raise |T| in `t` where a model of short memory gives more, after paying for its poorer fit.
 
     Otherwise a step that the likeliest model takes for memory or drift would never be proposed.
@@ -74,19 +83,23 @@ def short_memory(noise: Noise, table: np.ndarray, t: np.ndarray) -> None:
     whole, rows = noise.filtered.series, noise.models.rows
     one, two = (np.nansum(np.abs(whole.y[lag:] - whole.y[:-lag]), axis=0) for lag in (1, 2))
     phi = np.maximum((two / (one + 1e-300)) ** 2 - 1, np.minimum(noise.filtered.phi, 0))
-    each, likeliest = np.arange(len(phi)), (noise.prior + noise.loglik).argmax(axis=1)
+    each, best = np.arange(len(phi)), noise.best
     plain = ~rows[:, 2:].any(axis=1)
     sloping = ~rows[:, 2:5].any(axis=1) & (rows[:, 5] > 1)
-    suspect = ~plain[likeliest] | (phi < noise.filtered.phi)
-    for family, chosen in ((plain, suspect), (sloping, rows[likeliest, 3:5].any(axis=1))):
+    suspect = ~plain[best] | (phi < noise.filtered.phi)
+    hint = None
+    for family, chosen in ((plain, suspect), (sloping, rows[best, 3:5].any(axis=1))):
         other = np.where(family, np.abs(rows[:, 0] - phi[:, None]), np.inf).argmin(axis=1)
-        price = 2 * (noise.loglik[each, likeliest] - noise.loglik[each, other])
+        price = 2 * (noise.loglik[each, best] - noise.loglik[each, other])
         if len(chosen := np.flatnonzero(chosen & (price > 2))):
             series = Series(whole.y.take(chosen, 1), whole.variance.take(chosen, 1), whole.changes)
             u, n = statistics(series.filtered(rows[other[chosen]]), table)[0], series.freedom
             n, price = n.astype(np.float32), price[chosen].astype(np.float32)
             ratio = -n * np.log1p(-np.minimum(u**2 / n, 1 - 1e-6)) - price
             t[:, chosen] = np.maximum(np.abs(t[:, chosen]), _as_t(ratio, n))
+            if family is plain:
+                hint = Hint(np.abs(u).max(axis=1), chosen[np.abs(u).argmax(axis=1)], rows[other])
+    return hint
 
 
 def averaged(

@@ -50,7 +50,7 @@ class Search:
         size, self.cells = data.y.shape
         self.names = (*settings.norms, "factor")
         self.norms = Norms(settings.shape, settings.s)
-        self.models = candidates(size, bool(settings.drift), settings.bandwidth == "auto")
+        self.models = candidates(size, settings.drift, settings.bandwidth == "auto")
         self.table = scores.contrasts(size, settings.nu if tuning.episode_share else None)
         self.kinds = np.minimum(self.table[:, 2], 1)
         self.tests: list[dict] = []
@@ -78,7 +78,8 @@ class Search:
             names.append("episode")
         pvalues = 1 - exceedance(-steps.max(axis=0), -boot) * len(boot) / (len(boot) + 1)
         described, edges = self._described(), list(best.edges)
-        if self._name(score) == "factor":  # A shift in many cells can pass for a factor.
+        pvalue = null.pvalue(best.norms, best.kind)
+        if self._name(score) == "factor" and pvalue <= _HOPELESS:  # It may be the shift itself.
             self._fit(edges)
             located = self._locate(self.noise.filtered, edges, edges[0])
             after = null.scores(self._pooled(located.t)[0], 0)
@@ -86,7 +87,7 @@ class Search:
             located = self._locate(self._refiltered(edges, best.rows), edges, edges[0])
             after = score
         evidence = Evidence(
-            pvalue=null.pvalue(best.norms, best.kind),
+            pvalue=pvalue,
             statistic=float(score.max()),
             names=tuple(names),
             path=steps,
@@ -134,7 +135,7 @@ class Search:
         t, weights = scores.statistics(filtered, self.table)
         self._tempering = scores.tempering(filtered, self.table, weights, self.tails)
         if proposing:
-            scores.short_memory(self.noise, self.table, t)
+            self._hint = scores.short_memory(self.noise, self.table, t)
         self._allowed = scores.allowed(self.table, filtered.series, self.settings.nu)
         t *= self._tempering
         return self._pooled(t) * self._allowed[:, None]
@@ -170,23 +171,38 @@ class Search:
         for row in sorted(peaks, key=lambda row: -peaks[row])[:_PROPOSALS]:
             if best and (peaks[row] < best.score(null) or null.tail(peaks[row]) > _HOPELESS):
                 break
-            for candidate in self._weighed(row):
-                best = candidate if not best or candidate.score(null) > best.score(null) else best
+            best = max(filter(None, [best, *self._weighed(row)]), key=lambda c: c.score(null))
+        if best and best.score(null) <= null.maxima.max():
+            best = max([best, *self._hinted(null)], key=lambda c: c.score(null))
         return best
+
+    def _hinted(self, null: Null) -> Iterator[Candidate]:
+        """Yield a long episode in one series, which passes for memory until both ends are right."""
+        if not self._hint:
+            return
+        t = self._hint.t * self._allowed * self.kinds
+        row = int(t.argmax())
+        if t[row] > null.draws[:, 1, -2].max():  # The max norm.
+            rows, series = self.noise.filtered.rows.copy(), self._hint.series[row]
+            rows[series] = self._hint.rows[series]
+            yield self._candidate(row, self._refined(self.table[row, :2].tolist(), rows))
 
     def _weighed(self, row: int) -> Iterator[Candidate]:
         """Yield a contrast and, as the grid of episodes is coarse, the same with its ends refined."""
-        start, stop, slot = self.table[row].tolist()
-        for refined in (False, True):
-            t, rows = scores.averaged(self.noise, start, stop, self.tuning.flat_prior)
-            edges = [start, stop] if slot else [start]
-            yield Candidate(edges, self._pooled(t * self._tempering[row])[0], rows)
-            if refined or not slot:
-                return
-            changes = [*self.noise.filtered.series.changes, *edges]
-            start, stop = self._moved(self._refiltered(changes, rows), changes, edges)
-            if [start, stop] == edges:
-                return
+        edges = self.table[row, : 1 + self.kinds[row]].tolist()
+        yield (candidate := self._candidate(row, edges))
+        if candidate.kind and (refined := self._refined(edges, candidate.rows)) != edges:
+            yield self._candidate(row, refined)
+
+    def _candidate(self, row: int, edges: list[int]) -> Candidate:
+        start, stop = [*edges, len(self.data.y)][:2]
+        t, rows = scores.averaged(self.noise, start, stop, self.tuning.flat_prior)
+        t *= 1 if [start, stop] == self.table[row, :2].tolist() else self.tuning.refined
+        return Candidate(edges, self._pooled(t * self._tempering[row])[0], rows)
+
+    def _refined(self, edges: list[int], rows: np.ndarray) -> list[int]:
+        changes = [*self.noise.filtered.series.changes, *edges]
+        return self._moved(self._refiltered(changes, rows), changes, edges)
 
     def _name(self, score: np.ndarray) -> str:
         return self.names[int(score.argmax())]
@@ -233,8 +249,7 @@ class Search:
                 whole = pvalue
             if not passed and (len(run) > self.tuning.look_ahead or null.tail(run[-1]) > _HOPELESS):
                 break
-            changes = [*accepted, *pending, *best.edges]
-            pending += self._moved(self._refiltered(changes, best.rows), changes, best.edges)
+            pending += self._refined(best.edges, best.rows)
             if passed:
                 accepted |= dict.fromkeys(pending, pvalue)
                 accepted |= self._unmistakable(list(accepted), best.rows, null, most)
@@ -246,7 +261,7 @@ class Search:
                 break
         self.capped = len(accepted) >= most
         self._use(kept)
-        return whole, self._settled(accepted, null, alpha)
+        return whole, self._settled(accepted, null)
 
     def _next(self, null: Null, redraw: bool) -> tuple[Candidate | None, Null]:
         """Return the next candidate and its null. Old draws serve while their answer is plain."""
@@ -288,8 +303,8 @@ class Search:
         self.tests.append(test | {"location": edges[0], "bandwidth": self._bandwidth or 0.0})
         self.tests[-1] |= self._described()
 
-    def _settled(self, accepted: dict[int, float], null: Null, alpha: float) -> list[Change]:
-        """Locate each change given the others, and drop those that are then not significant."""
+    def _settled(self, accepted: dict[int, float], null: Null) -> list[Change]:
+        """Locate each change given the others, and drop those that then have no support."""
         changes, pvalues = sorted(accepted), [accepted[k] for k in sorted(accepted)]
         located: dict[tuple[int, int], Located] = {}
         while True:
@@ -305,8 +320,8 @@ class Search:
                 changes[i] = found[-1].location
             score = [null.scores(self._pooled(at.t)[0], 0) for at in found]
             best = np.array([-np.inf, *(s.max() for s in score), -np.inf])
-            weak = np.array([null.tail(s) > alpha for s in best[1:-1]], bool)
-            if not weak.any():
+            weak = np.array([null.tail(s) > _HOPELESS for s in best[1:-1]], bool)
+            if len(changes) < 2 or not weak.any():
                 break
             # Of two neighbours that echo each other, only the weaker goes.
             best[[0, -1]] = np.inf

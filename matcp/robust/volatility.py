@@ -12,6 +12,7 @@ from matcp.norms import Norms
 from matcp.robust.constants import HUBER, SHORTEST, Tuning
 from matcp.scaling import constant, filled
 
+_STEP = 5  # A running median that moves by so many of its standard deviations marks a step.
 _Q90 = 1.645  # The 90% point of the absolute value of a standard normal.
 
 
@@ -98,8 +99,9 @@ def _bends(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     complete = filled(y)
     bends = np.abs(np.diff(complete, 2, axis=0))
     deviation = _deviation(bends)
-    step = np.abs(np.diff(running_median(complete), axis=0)) > deviation
-    seen = ~(np.isnan(y[1:-1]) | step[1:] | step[:-1])
+    median = np.pad(running_median(complete), ((1, 1), (0, 0)), mode="edge")
+    rise = np.abs(median[4:] - median[:-4])  # Across the three values of a second difference.
+    seen = ~np.isnan(y[1:-1]) & (rise <= _STEP * _deviation(rise))
     bends *= seen / deviation
     ends = ((1, 1), (0, 0))
     return np.pad(bends, ends).astype(np.float32), np.pad(seen & bends.any(axis=0), ends)
@@ -154,19 +156,21 @@ def _local_mean(sizes: np.ndarray, seen: np.ndarray, quiet: float) -> tuple[np.n
 
 
 def kurtosis(y: np.ndarray, scale: np.ndarray, cells: int) -> np.ndarray:
-    """Return each series' excess kurtosis, shrunk towards the mean among the first `cells`.
+    """Return each series' excess kurtosis; for the first `cells`, at least the median among them.
 
     Second differences of white noise, or of a random walk, have half the kurtosis of its terms.
+    A series' own estimate leaves out the four largest, which may be the ends of an episode.
     """
     bends, seen = _bends(y)
-    squares, n = (bends / scale).astype(float) ** 2, seen.sum(axis=0)
-    excess = 2 * (n * (squares**2).sum(axis=0) / (squares.sum(axis=0) ** 2 + 1e-300) - 3) * (n > 0)
-    live = np.flatnonzero(n[:cells])
-    if len(live) > 1:
-        mean, error = excess[live].mean(), 4 * 32 / n[live]  # Its variance for Gaussian noise.
-        trust = np.maximum(1 - error / (excess[live].var() + 1e-300), 0)
-        excess[live] = mean + trust * (excess[live] - mean)
-    return np.maximum(excess, 0).astype(np.float32)
+    squares, n = np.sort((bends / scale).T.astype(float) ** 2, axis=1), seen.sum(axis=0)
+
+    def excess(squares: np.ndarray, n: np.ndarray) -> np.ndarray:
+        return 2 * (n * (squares**2).sum(axis=1) / (squares.sum(axis=1) ** 2 + 1e-300) - 3)
+
+    own = np.maximum(excess(squares[:, :-4], n - 4), 0)
+    if len(live := np.flatnonzero(n[:cells])) > 2:
+        own[live] = np.maximum(own[live], np.median(excess(squares[live], n[live])))
+    return own.astype(np.float32)
 
 
 def shocks(y: np.ndarray, scale: np.ndarray, limit: float) -> np.ndarray:

@@ -82,8 +82,8 @@ _FACTORS = [
     for count, phi, share in ((3, 0.9, 0.3), (2, 0.8, 0.5), (4, 0.7, 0.7))
 ]
 _NULLS = [
-    *FAILURES.values(), *_fraction(100, SMALL, 1), *_fraction(250, SMALL, 3, 1),
-    *_fraction(750, SMALL, 7, 4), *_fraction(100, LARGE, 7, 3), *_fraction(250, LARGE, 19, 19),
+    *FAILURES.values(), *_fraction(100, SMALL, 2), *_fraction(250, SMALL, 6, 1),
+    *_fraction(750, SMALL, 21, 4), *_fraction(100, LARGE, 21, 3),
     *_FACTORS, *FAINT,
 ]  # fmt: skip
 
@@ -98,7 +98,6 @@ SIZE = Plan(
     _tests(n_boot=199),
     {"quick": lambda design, method: _size_runs(design, method, 4), "paper": _size_runs},
 )
-# The rules for sparse counts answer to what SEED showed, so they are judged on another.
 COUNTS = dataclasses.replace(
     SIZE, name="robust_counts", designs=[d for d in _NULLS if d.noise == "poisson"], seed=SEED + 2
 )
@@ -134,10 +133,18 @@ _SHIFTS = [
 
 def _power_runs(design: Design, method: Method) -> int:
     """Give more runs to the shifts where the two procedures come close."""
-    return 600 if design.shape == SMALL or design.changes[0].magnitude < 0.23 else 200
+    return 600 if design.shape == SMALL or design.changes[0].magnitude in (0.15, 0.22) else 200
 
 
 POWER = Plan("robust_power", _SHIFTS, _tests(), {"quick": 2, "paper": _power_runs})
+
+# The same noise without a shift, for power at equal size.
+EQUAL_SIZE = Plan(
+    "robust_equal_size",
+    list(dict.fromkeys(dataclasses.replace(design, changes=()) for design in _SHIFTS)),
+    _tests(),
+    {"quick": 4, "paper": 1000},
+)
 
 DESCRIPTION = Plan(
     "robust_description",
@@ -151,7 +158,7 @@ DESCRIPTION = Plan(
         )
     ],
     [Method("robust", describe)],
-    {"quick": 3, "paper": 400},
+    {"quick": 3, "paper": 200},
 )  # fmt: skip
 
 NOISE = {
