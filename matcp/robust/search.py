@@ -161,7 +161,7 @@ class Search:
         return np.where(self._allowed, null.scores(path, self.kinds).max(axis=1), -np.inf)
 
     def _propose(self, path: np.ndarray, null: Null) -> Candidate | None:
-        """Weigh the best contrast of `path` under every noise model, and others that may beat it."""
+        """Weigh the best contrasts of `path` under every noise model, and return the winner."""
         rows = np.flatnonzero(self._allowed)
         score, best = null.scores(path[rows], self.kinds[rows]), None
         peaks = {}  # The best step and the best episode by each norm.
@@ -188,7 +188,7 @@ class Search:
             yield self._candidate(row, self._refined(self.table[row, :2].tolist(), rows))
 
     def _weighed(self, row: int) -> Iterator[Candidate]:
-        """Yield a contrast and, as the grid of episodes is coarse, the same with its ends refined."""
+        """Yield a contrast and, as the grid of episodes is coarse, the same with refined ends."""
         edges = self.table[row, : 1 + self.kinds[row]].tolist()
         yield (candidate := self._candidate(row, edges))
         if candidate.kind and (refined := self._refined(edges, candidate.rows)) != edges:
