@@ -10,11 +10,11 @@ import numpy as np
 from matcp import paper
 from matcp.bootstrap.calibration import Change, Evidence
 from matcp.panel import Panel
-from matcp.robust import cycles, noise, prepare, volatility
+from matcp.robust import cycles, noise, prepare, search, volatility
 from matcp.robust.constants import MAX_CHANGES, Tuning
 from matcp.robust.describe import Fit
 from matcp.robust.models import candidates
-from matcp.robust.search import Search
+from matcp.robust.stage import Stage
 from matcp.scaling import constant
 from matcp.settings import Settings
 
@@ -35,9 +35,8 @@ class Analysis:
     """A panel, prepared once for its tests, its searches and its description."""
 
     def __init__(self, panel: Panel, settings: Settings, tuning: Tuning | None = None) -> None:
-        self.panel = dataclasses.replace(
-            panel, values=panel.values.copy()
-        )  # The caller's may change.
+        # A copy, as the caller's array may change before the result is explained.
+        self.panel = dataclasses.replace(panel, values=panel.values.copy())
         self.settings, self.tuning = settings, tuning or Tuning()
         self.robust = settings.procedure == "robust"
         self.adjusted = prepare.adjust(
@@ -76,9 +75,9 @@ class Analysis:
             seed = (self.settings.seed, 0, 0, len(self.panel.time))
             evidence = paper.test(self.adjusted.y, self.settings, seed)
             return evidence, evidence.location if evidence else None
-        search = Search(self.data, self.settings, self.tuning)
-        self.noise = search.noise
-        return search.test()
+        stage = Stage(self.data, self.settings, self.tuning, [])
+        self.noise = stage.noise
+        return search.test(stage)
 
     def search(self, alpha: float, most: int | None = None, rerun: int = 0) -> Found:
         """Find the changes, and keep the `most` strongest."""
@@ -86,10 +85,13 @@ class Analysis:
             return Found(1.0, [], [], [], most, False)
         if self.robust:
             most = most or MAX_CHANGES
-            search = Search(self.data, self.settings, self.tuning, rerun)
-            pvalue, changes = search.changes(alpha, max(most, MAX_CHANGES))
-            tests, capped = search.tests, search.capped
-            self.noise = self.noise or search.noise
+            stop = max(most, MAX_CHANGES)  # The strongest need not be the first to be found.
+            run = search.Search(
+                Stage(self.data, self.settings, self.tuning, []), alpha, stop, rerun
+            )
+            changes = run.run()
+            pvalue, tests, capped = run.pvalue, run.tests, len(run.accepted) >= stop
+            self.noise = self.noise or run.stage.noise
         else:
             changes, stretches = paper.segment(self.adjusted.y, self.settings, alpha, rerun)
             tests = [

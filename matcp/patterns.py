@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from matcp.robust import cycles, noise, volatility
-from matcp.robust.constants import SHORTEST, Tuning
+from matcp.robust.constants import MANY, SHORTEST, Tuning
 from matcp.robust.models import candidates, drifting
 from matcp.robust.series import Series
 from matcp.scaling import constant, filled
@@ -44,7 +44,7 @@ def find_patterns(
         data = volatility.clean(y, (count, 1), SHORTEST, tuning)
         series = Series(data.y, data.scale**2, tuple(points))
         filtered, *_ = noise.weigh(series, candidates(len(y), "auto", True), count, tuning)
-        if drifting(filtered.rows).mean() >= noise.MANY:
+        if drifting(filtered.rows).mean() >= MANY:
             effect = "is being cut into steps" if points else "may be hiding changes"
             yield (
                 f"{DRIFT}: a trend or slow cycle {effect}. Allow for it "

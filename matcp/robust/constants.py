@@ -6,6 +6,9 @@ SHORTEST = 4  # Steps in the shortest regime, by default. A shorter excursion is
 MAX_CHANGES = 50  # The default cap on the number of changes.
 FLOOR = 0.2  # Before a log, a series is raised until its least value is this share of its mean.
 PEAK = 6.0  # A cycle's periodogram tops its neighbours by PEAK + log(frequencies tried): p = e^-6.
+HOPELESS = 0.2  # A candidate with a larger p-value is pursued no further.
+MANY = 0.1  # A panel drifts if this share of its series do.
+DRIFT_PRICE = 2.0  # The log Bayes factor from which drift="auto" filters a series with drift.
 HUBER = 3.0  # Huber's bound on a residual, in standard deviations.
 
 

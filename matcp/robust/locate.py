@@ -23,6 +23,12 @@ class Located(NamedTuple):
     t: np.ndarray  # The tempered statistic of each series.
 
 
+def stretch_around(k: int, changes: list[int], size: int) -> tuple[int, int]:
+    """Return the changes, or ends of the series, on either side of `k`."""
+    edges = np.array([0, *changes, size])
+    return int(edges[edges < k].max()), int(edges[edges > k].min())
+
+
 def locate(
     filtered: Filtered, tails: np.ndarray, stretch: tuple[int, int], k: int, shape: tuple, nu: int
 ) -> Located:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from matcp.bootstrap.lanes import LANES
+from matcp.robust.constants import DRIFT_PRICE
 
 _EM_STEPS = 25
-_PRICE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +117,8 @@ def likeliest(
         without = still + log_prior(still, models[~moving], cells, weight)
         gain = log_sum_exp(joint) - log_sum_exp(without)
         gain[:cells] = gain[:cells].sum() / 2
-        joint[gain < _PRICE] = -np.inf
-        joint[np.ix_(gain < _PRICE, ~moving)] = without[gain < _PRICE]
+        joint[gain < DRIFT_PRICE] = -np.inf
+        joint[np.ix_(gain < DRIFT_PRICE, ~moving)] = without[gain < DRIFT_PRICE]
     return joint.argmax(axis=1)
 
 

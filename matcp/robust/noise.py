@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from matcp.robust import factors, volatility
-from matcp.robust.constants import Tuning
+from matcp.robust.constants import MANY, Tuning
 from matcp.robust.models import Models, drifting, likeliest, log_prior
 from matcp.robust.series import Filtered, Series
 from matcp.robust.volatility import Cleaned
 
-_LOOKS = 3
-MANY = 0.1  # A panel drifts if this share of its series do.
+_LOOKS = 3  # Two may add factors, and the last only refits the loadings.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +34,9 @@ def fit(data: Cleaned, changes: list[int], models: Models, tuning: Tuning) -> No
     filtered, *_ = weigh(panel, models[::3], cells, tuning)  # A rough first fit.
     # Where nothing drifts, a jump that fades is a shock. Under drift, it is a step.
     still = drifting(filtered.rows).mean() < MANY
-    limit = tuning.shock if still else np.inf
 
     def variance(y: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        return scale**2 * (volatility.shocks(y, scale, limit) if still else 1)
+        return scale**2 * (volatility.shocks(y, scale, tuning.shock) if still else 1)
 
     series = panel = Series(data.y, variance(data.y, data.scale), panel.changes)
     weights = loadings = np.zeros((cells, 0))

@@ -84,7 +84,7 @@ def short_memory(noise: Noise, table: np.ndarray, t: np.ndarray) -> Hint | None:
     one, two = (np.nansum(np.abs(whole.y[lag:] - whole.y[:-lag]), axis=0) for lag in (1, 2))
     phi = np.maximum((two / (one + 1e-300)) ** 2 - 1, np.minimum(noise.filtered.phi, 0))
     each, best = np.arange(len(phi)), noise.best
-    plain = ~rows[:, 2:].any(axis=1)
+    plain = rows[:, 2:].sum(axis=1) == 0
     sloping = ~rows[:, 2:5].any(axis=1) & (rows[:, 5] > 1)
     suspect = ~plain[best] | (phi < noise.filtered.phi)
     hint = None
@@ -156,6 +156,10 @@ class Null:
         data[0, kind] = norms
         maxima = Null(np.vstack([data, self.draws]), self.shares).maxima
         return float(np.mean(maxima >= maxima[0]))
+
+    def beaten_by(self, score: float) -> bool:
+        """Tell whether a score tops that of every draw."""
+        return bool(score > self.maxima.max())
 
     def tail(self, score: float) -> float:
         """Return the p-value of a score."""

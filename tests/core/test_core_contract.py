@@ -171,7 +171,8 @@ def spoilt(value):
             for name, values in {
                 "norm": ["rows", None], "procedure": ["best"], "scale": ["sd"], "s": [0, 21],
                 "nu": [1, 0.2, True], "n_boot": [0, 10.5], "workers": [0], "rng": ["a", -1],
-                "bandwidth": [-1, np.nan, "wide", 151], "period": [1, 51, "monthly", "weekday", [7, 1]],
+                "bandwidth": [-1, np.nan, "wide", 151],
+                "period": [1, 51, "monthly", "weekday", [7, 1]],
                 "drift": ["slow", 1], "transform": ["sqrt", None],
             }.items()
             for value in values
