@@ -65,7 +65,8 @@ class Analysis:
     @functools.cached_property
     def data(self) -> volatility.Cleaned:
         """The series that the noise model is fitted to."""
-        return volatility.clean(self.adjusted.y, self.panel.shape, self.settings.nu, self.tuning)
+        y, resolution = self.adjusted.y, self.adjusted.resolution()
+        return volatility.clean(y, self.panel.shape, self.settings.nu, self.tuning, resolution)
 
     def test(self) -> tuple[Evidence | None, int | None]:
         """Test for a change, and locate it; None where every series is constant."""

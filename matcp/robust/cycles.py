@@ -148,8 +148,9 @@ class _Spectrum:
 
     def peak(self) -> Cycle | None:
         """Return the cycle of the slowest clear peak, in whole steps if that fits as well."""
-        ratio = self.power / self.usual
-        # A median of few neighbours is noisy, which over many frequencies doubles the bar.
+        wide = scipy.ndimage.uniform_filter1d(self.usual, self.size // 20 + 1, mode="mirror")
+        ratio = self.power / np.maximum(self.usual, np.minimum(wide, HUBER * self.usual))
+        # A median of few neighbours is noisy: hence its wider mean, and twice the usual bar.
         peaks = np.flatnonzero(ratio[_REPEATS:] > PEAK + 2 * np.log(len(ratio))) + _REPEATS
         if not len(peaks):
             return None

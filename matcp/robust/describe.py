@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from matcp.robust import scores
-from matcp.robust.constants import Tuning
-from matcp.robust.models import drifting, log_prior, log_sum_exp
+from matcp.robust.constants import SHORTEST, Tuning
+from matcp.robust.models import drifting
 from matcp.robust.noise import Noise, weigh
 from matcp.robust.prepare import Adjusted
 from matcp.robust.series import Filtered, Series
@@ -16,7 +16,6 @@ from matcp.robust.volatility import Cleaned
 
 _NEARBY = 256  # Times about a change whose innovations stand for the noise of its shifts.
 _MODELS = 8  # Quantiles of each series' posterior that stand for the doubt about its noise model.
-_PROBABLE = 0.8  # The posterior probability from which a factor is said to drift.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,28 +46,8 @@ class Shifts:
 
 
 def drifts(noise: Noise) -> np.ndarray:
-    """Flag the cells, and then the factors, whose likeliest model drifts.
-
-    The faintest drift fits stationary series about as well as none. So nothing is flagged unless a
-    factor probably drifts, or the cells are clearly likelier with the drifting models than without.
-    """
-    flags = drifting(noise.filtered.rows) & noise.filtered.innovations.any(axis=0)
-    if not flags.any():
-        return flags
-    cells, moving = len(noise.loadings), drifting(noise.models.rows)
-
-    def evidence(chosen: np.ndarray) -> float:
-        loglik = noise.loglik[:cells, chosen]
-        prior = log_prior(loglik, noise.models[chosen].prior, cells, Tuning.flat_prior)
-        return log_sum_exp(prior + loglik).sum()
-
-    factors = scipy.special.softmax(np.log(noise.models.prior) + noise.loglik, axis=1)[cells:]
-    if np.any(factors @ moving > _PROBABLE):
-        return flags
-    log_bayes_factor = evidence(np.ones_like(moving)) - evidence(~moving)
-    # Chance moves it by about the root of the number of series. For one series the bound is 3,
-    # which is strong evidence on Kass and Raftery's scale.
-    return flags & (log_bayes_factor > 2 + np.sqrt(cells))
+    """Flag the cells, and then the factors, whose likeliest model drifts."""
+    return drifting(noise.filtered.rows) & noise.filtered.innovations.any(axis=0)
 
 
 class Fit:
@@ -87,7 +66,7 @@ class Fit:
         cells = len(data.unit)
         variance = noise.filtered.series.variance[:, :cells].copy()
         self.series = Series(data.y, variance, tuple(changes))
-        filtered, self.models, self.loglik, self.prior = weigh(
+        filtered, self.models, self.loglik, self.prior, _ = weigh(
             self.series, noise.models, cells, tuning
         )
         self.edges = self.series.edges
@@ -97,6 +76,16 @@ class Fit:
         if drifts(noise).any():
             self.drift = _smoothed_drift(filtered) * data.unit
         self.means = self._regime_means(adjusted.y - self.drift)
+        self._readmit(tuning.spike)
+        self.means = self._regime_means(adjusted.y - self.drift)
+
+    def _readmit(self, limit: float) -> None:
+        """Keep the values beside a change that only the running median, biased there, found odd."""
+        t, j = self.data.spikes
+        beside = np.abs(t[:, None] - self.edges[1:-1]).min(axis=1, initial=SHORTEST) < SHORTEST
+        residual = self.adjusted.y[t, j] - self.drift[t, j] - self.means[self.series.regime[t], j]
+        deviation = self.data.unit[j] * self.data.scale[t, j] / np.sqrt(2)
+        self.kept[t, j] = beside & (np.abs(residual) < limit * deviation)
 
     def _regime_means(self, values: np.ndarray) -> np.ndarray:
         """Return the means without gaps and spikes, as (regimes, cells); NaN if nothing is left."""

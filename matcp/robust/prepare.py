@@ -24,6 +24,14 @@ class Adjusted:
     cycle: np.ndarray
     y: np.ndarray
 
+    def resolution(self) -> np.ndarray:
+        """Return each series' least gap between two values or second difference, other than 0."""
+        y = np.log(self.values + self.offset, out=self.values.copy(), where=self.logged)
+        least = np.full(y.shape[1], np.inf)
+        for steps in (np.abs(np.diff(y, 2, axis=0)), np.diff(np.sort(y, axis=0), axis=0)):
+            least = np.minimum(least, np.min(steps, axis=0, where=steps > 0, initial=np.inf))
+        return np.where(np.isinf(least), 0, least)
+
     def in_units(self, y: np.ndarray) -> np.ndarray:
         """Undo the log of `y`, which has no cycle, and keep the mean that the cycle gives it."""
         if not self.logged.any():

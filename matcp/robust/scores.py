@@ -82,7 +82,7 @@ def short_memory(noise: Noise, table: np.ndarray, t: np.ndarray) -> Hint | None:
     """
     whole, rows = noise.filtered.series, noise.models.rows
     one, two = (np.nansum(np.abs(whole.y[lag:] - whole.y[:-lag]), axis=0) for lag in (1, 2))
-    phi = np.maximum((two / (one + 1e-300)) ** 2 - 1, np.minimum(noise.filtered.phi, 0))
+    phi = np.maximum((two / np.maximum(one, 1e-30)) ** 2 - 1, np.minimum(noise.filtered.phi, 0))
     each, best = np.arange(len(phi)), noise.best
     plain = rows[:, 2:].sum(axis=1) == 0
     sloping = ~rows[:, 2:5].any(axis=1) & (rows[:, 5] > 1)

@@ -30,11 +30,18 @@ class Cleaned:
     expected: np.ndarray  # The running median at each spike, in the input's units.
 
 
-def clean(x: np.ndarray, shape: tuple[int, ...], nu: int, tuning: Tuning) -> Cleaned:
+def clean(
+    x: np.ndarray,
+    shape: tuple[int, ...],
+    nu: int,
+    tuning: Tuning,
+    resolution: np.ndarray | float = 0,
+) -> Cleaned:
     """Estimate the volatility and set the spikes aside. Each is needed for the other."""
+    x = _jittered(x, resolution)
     complete = filled(x)
     centre = complete[0].copy()
-    unit = np.maximum(_deviation(np.diff(complete, axis=0)), 1e-9 * np.ptp(complete, axis=0))
+    unit = _deviation(np.diff(complete, axis=0))
     unit[constant(x)] = np.nan
     y = (x - centre) / unit
     median = running_median(filled(y), min(nu, SHORTEST) - 1)
@@ -50,6 +57,24 @@ def clean(x: np.ndarray, shape: tuple[int, ...], nu: int, tuning: Tuning) -> Cle
     return Cleaned(
         y, centre, np.nan_to_num(unit), common, scale, held_out, (times, series), expected
     )
+
+
+def _jittered(x: np.ndarray, resolution: np.ndarray | float) -> np.ndarray:
+    """Add a little fixed noise to series with next to none, such as a timetable's counts.
+
+    Without it their statistics are infinite. Its width is half the `resolution` of their values,
+    and at least what single precision can follow.
+    """
+    complete = filled(x)
+    median = running_median(complete)
+    width = np.maximum(resolution / 2, 2e-5 * np.ptp(median, axis=0))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        gaps = np.minimum(np.abs(complete - median) / width, 2)
+    flat = np.flatnonzero((np.mean(gaps**2, axis=0) < 1 / 12) & ~constant(x))
+    if len(flat):
+        x = x.copy()
+        x[:, flat] += width[flat] * (np.random.default_rng(0).random((len(x), len(flat))) - 0.5)
+    return x
 
 
 def running_median(y: np.ndarray, reach: int = SHORTEST - 1) -> np.ndarray:

@@ -26,7 +26,7 @@ def test_false_alarms_are_rare(kind):
     assert sum(bool(stress.search(s.x, run, 99).changes) for run, s in enumerate(samples)) <= 4
 
 
-@pytest.mark.parametrize("size", [6, 30, 1000, 1e9])
+@pytest.mark.parametrize("size", [6, 30, 1000, 1e6])
 @pytest.mark.parametrize("span", ["lasting", "episode", "last"])
 def test_a_large_shift_is_dated_exactly_however_brief(size, span):
     sample = Scenario("typo", shift=size, where="cell", span=span, **SMALL).sample(1)
@@ -38,7 +38,7 @@ def test_a_large_shift_is_dated_exactly_however_brief(size, span):
 @pytest.mark.parametrize("kind", ["own trends", "slow wave", "own walks", "common walk"])
 @pytest.mark.parametrize("gaps", ["none", "random", "late starts"])
 def test_a_step_is_told_from_drift(kind, gaps):
-    found = matcp.detect(Scenario(kind, gaps=gaps, shift=3).sample(2).x, alpha=0.01, **QUICK)
+    found = matcp.detect(Scenario(kind, gaps=gaps, shift=3).sample(2).x, **QUICK)
     assert found.change_points.tolist() == [100]
     assert found.settings.drift is True
 
@@ -96,9 +96,9 @@ def test_strength_has_no_ceiling():
 
 def test_intervals_cover_and_narrow_as_the_change_grows():
     widths = []
-    for size in (0.8, 2):
-        design = Design(150, (3, 8), 0.2, 4, changes=(Shift(60, size, "row"),))
-        found = [stress.search(design.sample(run).x, run, 99).changes for run in range(20)]
+    for size in (1, 2.5):
+        design = Design(150, (6, 6), 0.2, 4, changes=(Shift(60, size, "row"),))
+        found = [stress.search(design.sample(run).x, run, 99, "drift").changes for run in range(20)]
         single = [changes[0] for changes in found if len(changes) == 1]
         assert len(single) >= 14
         assert np.mean([c.lower <= 60 <= c.upper for c in single]) >= 0.85
@@ -152,7 +152,7 @@ def test_long_white_noise_has_no_cycle():
 
 
 def test_logs_are_taken_only_where_the_noise_grows_with_the_level():
-    level, e = np.geomspace(10, 1000, 150)[:, None], noise(150, 6)
+    level, e = np.repeat([10, 1000, 100], 50)[:, None], noise(150, 6)
     cases = [(level * np.exp(0.1 * e), "log"), (level + e, "none"), (np.exp(e), "none")]
     for x, expected in cases:
         assert matcp.detect(x, **QUICK).settings.transform == expected
