@@ -179,6 +179,10 @@ power_option = $(if $(and $(POWER_REPS),$(filter $@,$(POWER_RUNS))), \
 	-p power_reps $(call quote,$(POWER_REPS)))
 $(POWER_RUNS): $(call setting,power_reps,$(POWER_REPS))
 
+# The notebooks on the real panels run again when there may be other panels at hand.
+PANEL_RUNS := $(addprefix $(BUILD)/,$(shell grep -l 'data_pipeline import panels' $(SOURCES) /dev/null))
+$(PANEL_RUNS): $(call setting,panels,$(OFFLINE) $(DATA_DIR))
+
 # ---- Taxi data. The file $(STATE)/taxi names the source, and changes only when the source does.
 
 TAXI_RUNS := $(call taking,taxi)

@@ -14,7 +14,17 @@ LOOKS = {
     "ruptures, tuned": (BLUE, "^"), "skchange": (ORANGE, "<"), "skchange, tuned": (GREEN, ">"),
 }  # fmt: skip
 _NOISES = {"gaussian": (BLUE, "o"), "t3": (ORANGE, "^"), "poisson": (GREEN, "s")}
-_CELLS = {"all": "All cells", "row": "One row", "cell": "One cell"}
+_CELLS = {
+    "all": "All cells",
+    "row": "One row",
+    "cell": "One cell",
+    "row10": "10 cells of a row",
+    "rows40": "Two rows",
+    "cross40": "A row and a column",
+    "block36": "A 6 × 6 block",
+    "random10": "10 random cells",
+    "random40": "40 random cells",
+}
 
 
 def _dots(axes: Axes, rows: pd.DataFrame, labels: pd.Series) -> None:
@@ -36,7 +46,7 @@ def bumps(table: pd.DataFrame) -> Figure:
     """Plot power against the size of a shift up and back."""
     figure = Figure(figsize=(7.5, 2.8))
     panels = figure.subplots(1, 3, sharey=True)
-    for axes, (where, title) in zip(panels, _CELLS.items(), strict=True):
+    for axes, (where, title) in zip(panels, _CELLS.items(), strict=False):
         for name, rows in table[table["alignment"] == f"{where}+{where}"].groupby("method"):
             colour, marker = LOOKS[str(name)]
             axes.fill_between(rows["magnitude"], rows["lower"], rows["upper"], fc=colour, alpha=0.1)
@@ -51,16 +61,16 @@ def bumps(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def power(table: pd.DataFrame) -> Figure:
+def power(table: pd.DataFrame, label: str = "Power") -> Figure:
     """Plot both procedures' power for every alignment, covariance and magnitude."""
-    figure = Figure(figsize=(7.5, 5.4))
+    figure = Figure(figsize=(8.5, 5.4))
     common = table["cov"] == 4
     for axes, rows in zip(figure.subplots(1, 2), (table[common], table[~common]), strict=True):
-        labels = rows["alignment"] + ", a = " + rows["magnitude"].map("{:g}".format)
+        labels = rows["alignment"].map(_CELLS) + ", a = " + rows["magnitude"].map("{:g}".format)
         several = rows["cov"].nunique() > 1
-        _dots(axes, rows, "Cov " + rows["cov"].astype(str) + ": " + labels if several else labels)
+        _dots(axes, rows, labels + ", Cov " + rows["cov"].astype(str) if several else labels)
         title = "No common factor" if several else "A common factor (Cov 4)"
-        axes.set(xlim=(-0.03, 1.03), xlabel="Power", title=title)
+        axes.set(xlim=(-0.03, 1.03), xlabel=label, title=title)
     legend(figure)
     return figure
 
@@ -112,6 +122,16 @@ def searches(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def target_row(
+    name: str, rows: pd.DataFrame, bound: float, most: bool, column: str = "rate"
+) -> tuple[str, ...]:
+    """Return a line of a score card: the target, the range measured and the designs met."""
+    values = rows[column].dropna().round(9)
+    met = values <= bound if most else values >= bound
+    target = f"at {'most' if most else 'least'} {bound:g}"
+    return name, target, span(values, 3), f"{met.sum()} of {len(met)}", runs_text(rows)
+
+
 def score_card(
     size: pd.DataFrame,
     faint: pd.DataFrame,
@@ -122,29 +142,30 @@ def score_card(
 ) -> pd.DataFrame:
     """Set the robust procedure's rates against our targets, one property to a row."""
 
-    def row(name: str, rows: pd.DataFrame, bound: float, most: bool, column: str = "rate") -> tuple:
-        values = rows[column].dropna().round(9)
-        met = values <= bound if most else values >= bound
-        target = f"at {'most' if most else 'least'} {bound:g}"
-        return name, target, span(values, 3), f"{met.sum()} of {len(met)}", runs_text(rows)
-
     size, bump, search, ours = (t[t["method"] == "robust"] for t in (size, bump, search, curves))
     theirs = curves[curves["method"] == "paper"].set_index("design")["rate"]
     ours = ours.assign(gain=ours["rate"] - ours["design"].map(theirs))
     aligned = ours.query("cov == 4 and magnitude == 0.35 and alignment in ['row10', 'block36']")
     planted, hard = search[search["changes"] > 0], search["noise"] == "persistent factors"
     rows = [
-        row("Size, autoregressive noise", size[size["factors"] == 0], 0.07, True),
-        row("Size, persistent factors", size[size["factors"] > 0], 0.07, True),
-        row("The same if they are faint", faint[faint["method"] == "robust"], 0.07, True),
-        row("Power, a shift up and back of 2 to 100 sd", bump, 0.95, False),
-        row("Power, scenario (ii), a = 0.35, row and block", aligned, 0.7, False),
-        row("Power less the paper's, every shift", ours, -0.05, False, "gain"),
-        row("Any change reported when there is none",
-            search[search["changes"] == 0].assign(wrong=1 - search["rate"]), 0.07, True, "wrong"),
-        row("All of 3 or 5 changes within 3 steps", planted[~hard[planted.index]], 0.9, False),
-        row("The same under persistent factors", planted[hard[planted.index]], 0.9, False),
-        row("Coverage of the 95% interval", described, 0.9, False, "covered"),
-        row("Anything named that did not move", described, 0.07, True, "false"),
-    ]  # fmt: skip
+        target_row("Size, autoregressive noise", size[size["factors"] == 0], 0.07, True),
+        target_row("Size, persistent factors", size[size["factors"] > 0], 0.07, True),
+        target_row("The same if they are faint", faint[faint["method"] == "robust"], 0.07, True),
+        target_row("Power, a shift up and back of 2 to 100 sd", bump, 0.95, False),
+        target_row("Power, scenario (ii), a = 0.35, row and block", aligned, 0.7, False),
+        target_row("Power less the paper's, every shift", ours, -0.05, False, "gain"),
+        target_row(
+            "Any change reported when there is none",
+            search[search["changes"] == 0].assign(wrong=1 - search["rate"]),
+            0.07,
+            True,
+            "wrong",
+        ),
+        target_row(
+            "All of 3 or 5 changes within 3 steps", planted[~hard[planted.index]], 0.9, False
+        ),
+        target_row("The same under persistent factors", planted[hard[planted.index]], 0.9, False),
+        target_row("Coverage of the 95% interval", described, 0.9, False, "covered"),
+        target_row("Anything named that did not move", described, 0.07, True, "false"),
+    ]
     return pd.DataFrame(rows, columns=["property", "target", "measured", "designs met", "runs"])

@@ -10,6 +10,7 @@ from matcp.simulation import (
     power,
     robustness,
     size,
+    stress,
     variants,
 )
 
@@ -22,6 +23,8 @@ _ALL = (
     calibration.SENSITIVITY,
     *(robustness.SIZE, robustness.COUNTS, robustness.BUMPS, robustness.POWER),
     robustness.DESCRIPTION,
+    robustness.EQUAL_SIZE,
+    *(stress.LEVELS, stress.VARIANTS, stress.STEPS, stress.SHIFTS, stress.ABLATION),
     explanations.PLAN,
 )
 PLANS = {plan.name: plan for plan in _ALL}

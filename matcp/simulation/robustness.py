@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from matcp.settings import NEAR, PROCEDURES
-from matcp.simulation import libraries, runner
+from matcp.simulation import equal_size, libraries, runner
 from matcp.simulation.alignments import PAPER_ALIGNMENTS
 from matcp.simulation.designs import NOISES, Design, Sample, Shift
 from matcp.simulation.methods import ALPHA, FEW_DRAWS, matrix_search, matrix_test
 from matcp.simulation.plan import SEED, Plan
 from matcp.simulation.replication import Method
-from matcp.simulation.summaries import rates
+from matcp.simulation.summaries import rates, wilson
 
 PHIS, COVS = (-0.4, 0.0, 0.2, 0.5, 0.8), (1, 2, 3, 4)
 SMALL, LARGE = (5, 10), (20, 20)
@@ -222,6 +222,25 @@ def rejections(results: pd.DataFrame, designs: Sequence[Design]) -> pd.DataFrame
     chosen = [designs[i] for i in table["design"]]
     table["factor_phi"] = [d.factor_phi if d.factors else np.nan for d in chosen]
     table["factor_share"] = [d.factor_share if d.factors else np.nan for d in chosen]
+    return table
+
+
+def at_equal_size(shifted: pd.DataFrame, null: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of `POWER` with each test's critical value set to give it size ALPHA.
+
+    `null` holds the results of `EQUAL_SIZE`. The intervals leave out that value's own error.
+    """
+    table, rows = rejections(shifted, POWER.designs), []
+    with_shift, without = (
+        results.groupby(["design", "method"])["pvalue"] for results in (shifted, null)
+    )
+    for design, method in table[["design", "method"]].itertuples(index=False):
+        noise = EQUAL_SIZE.designs.index(dataclasses.replace(POWER.designs[design], changes=()))  # type: ignore[type-var]
+        pvalues = without.get_group((noise, method)).dropna().to_numpy()
+        rate = equal_size.exact(pvalues, with_shift.get_group((design, method)).dropna().to_numpy())
+        rows.append((rate, np.mean(pvalues <= ALPHA)))
+    table[["rate", "size"]] = rows
+    table["lower"], table["upper"] = wilson(table["rate"], table["reps"])
     return table
 
 
