@@ -85,10 +85,11 @@ docs: $(ENVIRONMENT) ## Build the manual with the published notebooks, into buil
 test: $(ENVIRONMENT) ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-lint: $(ENVIRONMENT) ## Check style with ruff and types with mypy
+lint: $(ENVIRONMENT) ## Check style with ruff, types with mypy, and the layers of imports
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
+	$(PY) -c "import sys, importlinter.cli as c; sys.exit(c.lint_imports(no_cache=True))"
 
 bench: $(ENVIRONMENT) ## Measure speed and memory; BENCH=speed picks one benchmark
 	@for name in $(BENCH); do $(PY) -m "benchmarks.$$name" || exit; echo; done

@@ -78,7 +78,7 @@ def shifts(table: pd.DataFrame) -> Figure:
     for size, rows in table.groupby("shift"):
         colour, marker = looks[int(size)]  # type: ignore[arg-type]
         y = labels[rows.index].map(lines) + {5: -0.25, 1000: 0.25}.get(size, 0)  # type: ignore[arg-type]
-        name = "to zero" if size == 1 else f"{size:g} standard deviations"
+        name = "to zero" if size == 1 else f"{size:g} sd"
         _dots(axes, rows, y, name, color=colour, marker=marker)
     axes.axvline(0.99, color=GREY, lw=0.8, ls="--")
     axes.set(xlabel="Share of runs in which the shift is found")

@@ -1,4 +1,7 @@
-"""Every tuning constant of the robust procedure. docs/robust.md shows where each one enters."""
+"""The tuning constants of the robust procedure. docs/robust.md shows where each one enters.
+
+They were chosen on simulated and real panels. The grid of noise models is in `models.candidates`.
+"""
 
 from dataclasses import dataclass
 
@@ -6,25 +9,28 @@ SHORTEST = 4  # Steps in the shortest regime, by default. A shorter excursion is
 MAX_CHANGES = 50  # The default cap on the number of changes.
 FLOOR = 0.2  # Before a log, a series is raised until its least value is this share of its mean.
 PEAK = 6.0  # A cycle's periodogram tops its neighbours by PEAK + log(frequencies tried): p = e^-6.
-HOPELESS = 0.2  # A candidate with a larger p-value is pursued no further.
-MANY = 0.1  # A panel drifts if this share of its series do.
-DRIFT_PRICE = 2.0  # The log Bayes factor from which drift="auto" filters a series with drift.
 HUBER = 3.0  # Huber's bound on a residual, in standard deviations.
+OUTLYING = 5.0  # Standard deviations beyond which a value is a spike, and a median's move a step.
+MANY = 0.1  # A panel drifts if this share of its series do.
+FEW = 3.0  # A model without drift that suits fewer series than this gives way to the others.
+DRIFT_PRICE = 2.0  # The log Bayes factor from which drift="auto" filters a series with drift.
+PERSISTENT = 1.15  # Times the largest eigenvalue that chance gives, for a persistent factor.
+HOPELESS = 0.2  # A candidate with a larger p-value is pursued no further.
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """The constants that each govern one ingredient, which the ablation study switches off."""
+    """The constants that each govern one ingredient, so that a study can vary them."""
 
-    spike: float = 5.0  # An excursion of so many standard deviations is a spike.
+    spike: float = OUTLYING
     quiet: float = 0.5  # The least volatility, as a share of the average.
     shock: float = HUBER  # Without drift, larger increments (in sd) count as heavy-tailed shocks.
     most_factors: int = 6
-    strong: float = 2.5  # Times the largest eigenvalue of pure noise, for a factor without memory.
+    strong: float = 2.5  # Times the largest eigenvalue that chance gives, for any other factor.
     flat_prior: float = 0.5  # The flat prior over the noise models counts as so many series.
     tails: float = 4.2  # Weight of the kurtosis in a short contrast: Cramer's T^2 / 6 at T = 5.
     loudest: float = 1.7  # The bound on a bootstrap window's root mean square innovation.
     episode_share: float = 0.1  # Of the level. Steps get the rest.
     refined: float = 0.93  # T of an episode with refined ends pays so much for that finer search.
-    factor_share: float = 0.8  # Of the level, at most: for a factor with a fifth of the variance.
+    factor_share: tuple[float, float] = (0.242, 0.8)  # Of the level: the least and the most.
     look_ahead: int = 2  # Candidates tried after one that is not significant alone.

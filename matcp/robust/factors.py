@@ -4,11 +4,11 @@ import numpy as np
 import scipy
 
 from matcp.robust import kalman
+from matcp.robust.constants import PERSISTENT
 from matcp.robust.series import Filtered
 from matcp.scaling import filled
 
 _MOST_COSINES = 128
-_SLACK = 1.15  # Above Marchenko and Pastur's edge, for the spread of the largest eigenvalue.
 
 
 def directions(innovations: np.ndarray, most: int, strong: float, first: bool) -> np.ndarray:
@@ -35,10 +35,10 @@ def directions(innovations: np.ndarray, most: int, strong: float, first: bool) -
         left = live - found.shape[1] - np.arange(1, room + 1)
         noise = np.sum(cosines[:band] ** 2, dtype=float) - squares.cumsum()
         noise /= left * (band - np.arange(1, room + 1))
-        if persistent:
+        if persistent:  # Either way, chance is Marchenko and Pastur's edge.
             fast = cosines[band:]
             own = ((fast @ vectors) ** 2).sum(axis=0) * left / (np.sum(fast**2) + 1e-30)
-            edge = _SLACK * (np.sqrt(band * np.maximum(own, 1)) + np.sqrt(left)) ** 2
+            edge = PERSISTENT * (np.sqrt(band * np.maximum(own, 1)) + np.sqrt(left)) ** 2
         else:
             edge = strong * (np.sqrt(band) + np.sqrt(left)) ** 2
         new = vectors[:, : np.max(np.flatnonzero(squares > noise * edge + 1e-3) + 1, initial=0)]

@@ -40,20 +40,25 @@ def locate(
     start, stop = stretch
     window, table = filtered.between(start, stop), scores.contrasts(stop - start)
     t, deviations = scores.statistics(window, table)
-    tempered = (t * scores.tempering(window, table, deviations, tails))[::-1].astype(float)
-    squares, k = t[::-1].astype(float) ** 2, k - start  # Row k - 1 is the step at k.
+    k -= start
+
+    def tempered(k: int) -> np.ndarray:
+        row = [len(table) - k]  # The table runs from the latest step back to that at 1.
+        factor = scores.tempering(window, table[row], deviations[row], tails)
+        return (t[row] * factor)[0].astype(float)
+
     for _ in range(2):
-        signal = _signal(tempered[k - 1] ** 2, shape)
+        signal = _signal(tempered(k) ** 2, shape)
         weights = signal / (1 + signal) + 1e-3
-        profile = squares @ weights
+        profile = np.einsum("ij,ij,j->i", t, t, weights)[::-1]
         k = nu + int(profile[nu - 1 : stop - start - nu].argmax())
     # Correlated series repeat each other's evidence.
-    direction = weights * tempered[k - 1]
+    direction = weights * tempered(k)
     direction /= np.linalg.norm(direction) + 1e-300
     repeats = max(1.0, float(np.mean((filtered.innovations @ direction.astype(np.float32)) ** 2)))
     near = start + 1 + np.flatnonzero(profile[k - 1] - profile <= _CRITICAL * repeats)
-    strength = math.sqrt(tempered[k - 1] ** 2 @ weights / repeats)
-    return Located(start + k, int(near[0]), int(near[-1]), strength, tempered[k - 1])
+    strength = math.sqrt(tempered(k) ** 2 @ weights / repeats)
+    return Located(start + k, int(near[0]), int(near[-1]), strength, tempered(k))
 
 
 def _signal(squares: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from matcp.bootstrap.lanes import LANES
-from matcp.robust.constants import DRIFT_PRICE
+from matcp.robust.constants import DRIFT_PRICE, FEW
 
 _EM_STEPS = 25
 
@@ -92,7 +92,7 @@ def log_prior(loglik: np.ndarray, models: Models, cells: int, weight: float) -> 
     for _ in range(_EM_STEPS):
         counts = prior * (likelihood.T @ (1 / (likelihood @ prior)))
         # Among models without drift, those that few series need give way to the others.
-        favoured = counts[still] ** 2 / (counts[still] + 3) + 1e-300
+        favoured = counts[still] ** 2 / (counts[still] + FEW) + 1e-300
         counts[still] = favoured * counts[still].sum() / favoured.sum()
         prior = counts + weight * flat
     shares = likelihood * prior / (likelihood @ prior)[:, None]

@@ -123,7 +123,7 @@ class Stage:
 
         shares = np.zeros(len(self.names))
         if self.factors:  # A shift along a large factor is the hardest kind to see.
-            shares[-1] = tuning.factor_share * np.clip(5 * self.noise.share, 0.55, 1) ** 2
+            shares[-1] = np.clip(20 * self.noise.share**2, *tuning.factor_share)
         shares[settings.used] = (1 - shares[-1]) / len(settings.used)
         return Null(maxima, np.outer([1 - tuning.episode_share, tuning.episode_share], shares))
 

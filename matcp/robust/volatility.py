@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from matcp.norms import Norms
-from matcp.robust.constants import HUBER, SHORTEST, Tuning
+from matcp.robust.constants import HUBER, OUTLYING, SHORTEST, Tuning
 from matcp.scaling import constant, filled
 
-_STEP = 5  # A running median that moves by so many of its standard deviations marks a step.
 _Q90 = 1.645  # The 90% point of the absolute value of a standard normal.
 
 
@@ -126,7 +125,7 @@ def _bends(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     deviation = _deviation(bends)
     median = np.pad(running_median(complete), ((1, 1), (0, 0)), mode="edge")
     rise = np.abs(median[4:] - median[:-4])  # Across the three values of a second difference.
-    seen = ~np.isnan(y[1:-1]) & (rise <= _STEP * _deviation(rise))
+    seen = ~np.isnan(y[1:-1]) & (rise <= OUTLYING * _deviation(rise))
     bends *= seen / deviation
     ends = ((1, 1), (0, 0))
     return np.pad(bends, ends).astype(np.float32), np.pad(seen & bends.any(axis=0), ends)
