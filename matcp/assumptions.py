@@ -122,7 +122,10 @@ def _drift(analysis: Analysis) -> Iterator[str]:
     if not analysis.settings.drift:
         yield "The mean was taken to be constant between changes."
     elif not (cells or factors):
-        yield "Drift was allowed for, and none was found."
+        yield (
+            "Drift was allowed for, and none was found. A slow wander can pass for a step, most of "
+            "all in a single series, so the p-values are approximate."
+        )
     else:
         if live == 1:
             who = "The level drifts"

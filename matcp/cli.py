@@ -35,7 +35,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="{test,detect}")
     for name, (summary, method) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, **layout)  # type: ignore[arg-type]
-        command.add_argument("file", help="CSV, TSV, xlsx, Parquet, .npy or .npz; - reads stdin")
+        command.add_argument(
+            "file", help="text, workbook, Parquet, R, Stata, NetCDF, JSON or NumPy; - is stdin"
+        )
         command.add_argument("--out", metavar="DIR", help="write a report, tables and figures here")
         command.add_argument("--json", action="store_true", help="print the result as JSON")
         for title, options in (("reading the file", flags.READING), ("the method", method)):

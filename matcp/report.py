@@ -131,7 +131,7 @@ def _save_table(frame: pd.DataFrame, path: Path) -> None:
     rows = plain(frame.astype(object).to_numpy())
     cells = [[inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
     table = pd.DataFrame(cells, columns=[inert(str(name)) for name in frame], dtype=object)
-    quoting = 2 if any(re.search("[;\t]", str(cell)) for row in cells for cell in row) else 0
+    quoting = 2 if any(re.search("[;\t\r]", str(cell)) for row in cells for cell in row) else 0
     table.to_csv(path, index=False, encoding="utf-8-sig", quoting=quoting)  # type: ignore[call-overload]
 
 
