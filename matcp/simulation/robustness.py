@@ -78,12 +78,12 @@ FAILURES = {
 FAINT = [Design(n, SMALL, factors=3, factor_share=0.05) for n in (100, 250, 750)]
 _FACTORS = [
     Design(n, shape, factors=count, factor_phi=phi, factor_share=share)
-    for n, shape in ((100, SMALL), (250, SMALL), (750, SMALL), (100, LARGE))
+    for n, shape in ((100, SMALL), (250, SMALL))
     for count, phi, share in ((3, 0.9, 0.3), (2, 0.8, 0.5), (4, 0.7, 0.7))
 ]
 _NULLS = [
-    *FAILURES.values(), *_fraction(100, SMALL, 2), *_fraction(250, SMALL, 6, 1),
-    *_fraction(750, SMALL, 21, 4), *_fraction(100, LARGE, 21, 3),
+    *FAILURES.values(), *_fraction(100, SMALL, 3), *_fraction(250, SMALL, 12, 1),
+    *_fraction(750, SMALL, 31, 4), *_fraction(100, LARGE, 60, 13),
     *_FACTORS, *FAINT,
 ]  # fmt: skip
 
@@ -143,7 +143,7 @@ EQUAL_SIZE = Plan(
     "robust_equal_size",
     list(dict.fromkeys(dataclasses.replace(design, changes=()) for design in _SHIFTS)),
     _tests(),
-    {"quick": 4, "paper": 1000},
+    {"quick": 4, "paper": 500},
 )
 
 DESCRIPTION = Plan(
