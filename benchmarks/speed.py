@@ -6,6 +6,7 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ from threadpoolctl import threadpool_limits
 import matcp
 from benchmarks import baseline
 from matcp.settings import PROCEDURES
-from matcp.simulation import Design, Shift, libraries
+from matcp.simulation import Design
 
 Row = tuple[str, str, str]  # Work, what was measured, target.
 
@@ -76,13 +77,7 @@ def against_numpy() -> Iterator[Row]:
         times = f"{1e3 * paper:.1f} ms against {1e3 * slow:,.0f} ms"
         yield f"Paper's test, {name}", f"{slow / paper:.1f} times faster: {times}", f"≥ {target}"
         cost = f"{robust / paper:.2f} times the paper's: {1e3 * robust:.1f} ms"
-        yield f"Robust test, {name}", cost, "≤ 3"
-    changes = (Shift(90, 1.5, "row"), Shift(230, -1.5, "column"), Shift(400, 1.5, "block36"))
-    x = Design(500, (20, 20), 0.2, 4, changes=changes).sample(0).x
-    searches = (partial(matcp.detect, x, procedure=p, rng=0, workers=1) for p in PROCEDURES)
-    robust, paper = race(*searches, rounds=3)
-    cost = f"{robust / paper:.2f} times the paper's: {robust:.2f} s"
-    yield "Robust `detect`, N = 500, 20 x 20, three changes, B = 1000", cost, "≤ 3"
+        yield f"Robust test, {name}", cost, "≤ 2"
 
 
 def scaling() -> Iterator[Row]:
@@ -104,10 +99,15 @@ def scaling() -> Iterator[Row]:
         yield f"Ten times the {name}", f"{seconds / base:.1f} times as long", "≤ 13"
 
 
-def fresh(shape: tuple[int, ...], **options: Any) -> list[float]:
-    """Return a new process's seconds to import and to test, and its peak bytes."""
+def fresh(shape: tuple[int, ...], cache: str = "", **options: Any) -> list[float]:
+    """Return a new process's seconds to import and to test, and its peak bytes.
+
+    An empty folder as `cache` makes it compile.
+    """
     command = [sys.executable, "-c", _CHILD, json.dumps([shape, options])]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    done = subprocess.run(command, check=True, capture_output=True, env=environment)
+    return json.loads(done.stdout)
 
 
 def processes() -> Iterator[Row]:
@@ -119,36 +119,54 @@ def processes() -> Iterator[Row]:
     load, call, _ = np.median([fresh((250, 5, 10)) for _ in range(5)], axis=0)
     yield "`import matcp`", f"{load:.2f} s", "< 1 s"
     yield "First call in a new process, once compiled", f"{call:.2f} s", "< 2 s"
+    with tempfile.TemporaryDirectory() as empty:
+        yield "First call after installing", f"{fresh((250, 5, 10), empty)[1]:.1f} s", "≤ 8 s"
 
 
-def taxi() -> Iterator[Row]:
-    """Time `detect` beside the libraries, which return change points without p-values."""
+def drifting(size: int, shape: tuple[int, int], changes: int) -> np.ndarray:
+    """Return noise with random walks, a weekly cycle, and evenly spaced steps in one row each."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((size, *shape))
+    x += 0.05 * rng.standard_normal(x.shape).cumsum(axis=0)
+    x += 2 * rng.standard_normal((7, *shape))[np.arange(size) % 7]
+    for i in range(changes):
+        x[(i + 1) * size // (changes + 1) :, i % shape[0]] += 3 * (-1) ** i
+    return x
+
+
+def timed_search(x: Any) -> tuple[float, int]:
+    """Return the seconds that the default `detect` takes on one core, and the changes it finds."""
+    start = time.perf_counter()
+    found = matcp.detect(x, rng=0, workers=1)
+    return time.perf_counter() - start, len(found.changes)
+
+
+def searches() -> Iterator[Row]:
+    """Time the default `detect` beside ruptures, beside one test, and for more changes."""
     import ruptures
 
-    from data_pipeline.sources import load
+    from compendium.scoring.prepare import fill_gaps
+    from data_pipeline import panels
 
-    try:
-        x, name = load("counts")["od"].counts.values.astype(float), "Taxi trips"
-    except (ValueError, OSError):
-        x, name = load("demo")["hourly"].counts.values.astype(float), "Synthetic taxi trips"
+    timed_search(drifting(100, (4, 5), 1))  # Load the kernels.
+    if "cta_stations" in panels.available():
+        stations = panels.load("cta_stations")
+        ours, count = timed_search(stations)
+        complete, start = fill_gaps(stations).values, time.perf_counter()
+        ruptures.Binseg("l2", jump=1).fit_predict(complete, n_bkps=46)
+        theirs = time.perf_counter() - start
+        measured = f"{theirs / ours:.2f} times as fast: {ours:.1f} s, {count} changes"
+        yield "`detect` on Chicago's stations, against ruptures' Binseg", measured, "≥ 2"
 
-    def ours(procedure: str) -> np.ndarray:
-        return matcp.detect(x, procedure=procedure, nu=30, rng=0, workers=1).change_points
+    ours, count = timed_search(drifting(2250, (77, 24), 20))
+    noise, start = null(2250, (77, 24)), time.perf_counter()
+    matcp.cusum_test(noise, procedure="paper", rng=0, workers=1)
+    ratio = ours / (time.perf_counter() - start)
+    measured = f"{ratio:.1f} times one test of the paper's: {ours:.0f} s, {count} changes"
+    yield "`detect`, 2250 x 77 x 24 with drift, a cycle and 20 changes", measured, "≤ 5"
 
-    def binseg() -> list[int]:
-        z = libraries.scaled(x)
-        search = ruptures.Binseg("l2", min_size=30, jump=1)
-        return search.fit_predict(z, pen=libraries.bic(z))[:-1]
-
-    searches: dict[str, Callable[[], Any]] = {
-        **{f"`detect`, {procedure}": partial(ours, procedure) for procedure in PROCEDURES},
-        "ruptures Binseg (no p-values)": binseg,
-        "ruptures KernelCPD (no p-values)": partial(libraries.search, x, "ruptures", 1, 30),
-        "skchange seeded ESAC (no p-values)": partial(libraries.search, x, "skchange", 1, 30),
-    }
-    for label, call in searches.items():
-        measured = f"{race(call, rounds=1)[0]:.2f} s, {len(call())} changes"
-        yield f"{name}, {' x '.join(map(str, x.shape))}: {label}", measured, "none"
+    (few, _), (many, count) = (timed_search(drifting(1000, (8, 10), k)) for k in (4, 40))
+    yield "Ten times the changes (40)", f"{many / few:.1f} times as long, {count} changes", "≤ 13"
 
 
 def main() -> None:
@@ -158,7 +176,7 @@ def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()},")
     print(f"{packages}\n\n| Work | Measured | Target |\n|---|---|---|")
     with threadpool_limits(1):
-        for row in itertools.chain(against_numpy(), scaling(), processes(), taxi()):
+        for row in itertools.chain(against_numpy(), scaling(), processes(), searches()):
             print(f"| {' | '.join(row)} |", flush=True)
 
 
