@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from matcp.robust import cycles, noise, volatility
 from matcp.robust.constants import MANY, SHORTEST, Tuning
 from matcp.robust.models import candidates, drifting
-from matcp.robust.series import Series
 from matcp.scaling import constant, filled
 from matcp.settings import Settings
 
@@ -40,13 +40,33 @@ def find_patterns(
         )
     if given.drift is False:
         y = y - cycles.estimate(y, found) if found else y
-        tuning, count = Tuning(), y.shape[1]
-        data = volatility.clean(y, (count, 1), SHORTEST, tuning)
-        series = Series(data.y, data.scale**2, tuple(points))
-        filtered, *_ = noise.weigh(series, candidates(len(y), "auto", True), count, tuning)
-        if drifting(filtered.rows).mean() >= MANY:
+        if _drifts(y, points):
             effect = "is being cut into steps" if points else "may be hiding changes"
             yield (
                 f"{DRIFT}: a trend or slow cycle {effect}. Allow for it "
                 "with procedure='robust' and drift=True, or take differences with transform='diff'."
             )
+
+
+def _drifts(y: np.ndarray, points: list[int]) -> bool:
+    """Tell whether a line could stand for the changes, or the series drift between them."""
+    tuning, (size, count) = Tuning(), y.shape
+    data = volatility.clean(y, (count, 1), SHORTEST, tuning)
+    if points and _line_fits_as_well(filled(data.y), points):
+        return True
+    for k in points:  # A change that is misdated by a step or two is no drift.
+        data.y[max(k - 2, 0) : k + 2] = np.nan
+    drifts = drifting(noise.fit(data, points, candidates(size, "auto", True), tuning).filtered.rows)
+    return bool(drifts[:count].mean() >= MANY or drifts[count:].any())
+
+
+def _line_fits_as_well(y: np.ndarray, points: list[int]) -> bool:
+    """Compare a line with the steps by Schwarz's criterion, in the direction that the panel moved.
+
+    A finely cut trend leaves too little slope within its regimes to be seen there.
+    """
+    size = len(y)
+    series = y @ (y[points[-1] :].mean(axis=0) - y[: points[0]].mean(axis=0))
+    steps = sum(len(part) * part.var() for part in np.split(series, points))
+    line = size * scipy.signal.detrend(series).var()
+    return bool(line < steps * size ** ((len(points) - 1) / size))

@@ -65,10 +65,3 @@ def gaussian(size: int, bandwidth: float) -> Sampler:
 def signs(size: int) -> Sampler:
     """Return a sampler of independent signs."""
     return lambda rng, count: 2 * rng.integers(2, size=(count, size), dtype=np.int8) - 1
-
-
-def skewed(size: int, skewness: float) -> Sampler:
-    """Return a sampler of independent two-point variables with mean 0 and variance 1."""
-    high = (skewness + math.sqrt(skewness**2 + 4)) / 2
-    chance = 1 / (1 + high**2)
-    return lambda rng, count: np.where(rng.random((count, size)) < chance, high, -1 / high)

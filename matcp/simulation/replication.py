@@ -6,6 +6,7 @@ import hashlib
 import json
 import math
 import numbers
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -100,7 +101,7 @@ def replicate(
     """Run each (replication, methods) of `work`. Only each method's first outcome has a digest."""
     outcomes: list[Outcome] = []
     seen: set[str] = set()
-    with _threads().limit(limits=1):
+    with _threads(len(sys.modules)).limit(limits=1):
         for rep, methods in work:
             try:
                 sample = design.sample(stream(seed, name, rep, 0))
@@ -155,4 +156,7 @@ def _state(value: Any) -> Mapping[str, Any] | None:
     return value if isinstance(value, Mapping) else getattr(value, "__dict__", None)
 
 
-_threads = functools.cache(ThreadpoolController)
+@functools.lru_cache(1)
+def _threads(modules: int) -> ThreadpoolController:
+    """Return the thread pools. They are sought anew after an import, which may bring another."""
+    return ThreadpoolController()

@@ -1,7 +1,6 @@
 """A small notebook through the real machinery: make, a kernel, the site and publication."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -87,7 +86,7 @@ def test_pages_need_no_network_and_their_links_work(copy):
     page = (RUN / "notebooks/01_small.html").read_text()
     assert r"\(\alpha_i &lt; 1\)" in page and "_static/tex-svg-full.js" in page
     assert 'href="../make.html#targets"' in page and 'alt="A line"' in page
-    assert re.search('href="#found"><span[^>]*>on<', page)
+    assert 'href="#found">on<' in page and 'id="found"' in page
     assert "Default parameters" in page and "a &lt; b" in page and "values.csv" in page
     assert "It is &lt;b&gt;$1 and $2 {math}`x` [a](b)" in page
     assert 'href="notebooks/01_small.html">' in (RUN / "index.html").read_text()

@@ -120,10 +120,7 @@ def test_the_bandwidth_survives_unit_roots_and_constant_series():
     assert 0 < multipliers.andrews_bandwidth(standardise(np.arange(80.0) ** 3)) <= 80
 
 
-@pytest.mark.parametrize(
-    ("sampler", "skewness"), [(multipliers.signs(500), 0), (multipliers.skewed(500, 0.4), 0.4)]
-)
-def test_independent_multipliers_have_their_moments(sampler, skewness):
-    e = sampler(np.random.default_rng(8), 400).astype(float)
+def test_signs_have_their_moments():
+    e = multipliers.signs(500)(np.random.default_rng(8), 400).astype(float)
     moments = [np.mean(e), np.mean(e**2), np.mean(e**3), np.mean(e[:, 1:] * e[:, :-1])]
-    np.testing.assert_allclose(moments, [0, 1, skewness, 0], atol=0.012)
+    np.testing.assert_allclose(moments, [0, 1, 0, 0], atol=0.012)

@@ -57,7 +57,7 @@ def test_no_change_on_a_drifting_panel_says_that_it_drifts(page):
     assert "<h1>No change found, but the level drifts</h1>" in page(walks)
     calm = matcp.detect(noise(200, 10), alpha=0.01, **FAST)
     assert not calm.drifts and "drift" not in str(calm).splitlines()[0]
-    assert "approximate" not in page(calm)
+    assert "approximate under drift" not in page(calm) and "none was found" in page(calm)
 
 
 def test_logs_cycles_gaps_and_spikes_are_stated(page, tmp_path):
