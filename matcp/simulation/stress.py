@@ -108,7 +108,7 @@ VARIANTS = Plan(
         Scenario("own walks", shape=(20, 20)),
     ],
     [DETECT],
-    {"quick": 1, "paper": 1000},
+    {"quick": 1, "paper": lambda design, _: 1000 if design.shape == SINGLE else 400},
 )
 STEPS = Plan(
     "stress_steps",
