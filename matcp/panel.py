@@ -150,7 +150,7 @@ def _numbers(x: Any) -> np.ndarray:
     if values.size > MAX_VALUES:
         raise ValueError(
             f"The data hold {values.size:,} values and would need about "
-            f"{values.size * 130 / 1e9:,.0f} GB; the limit is {MAX_VALUES:,} values. "
+            f"{values.size * 150 / 1e9:,.0f} GB; the limit is {MAX_VALUES:,} values. "
             "Aggregate over time or over series."
         )
     values = np.ascontiguousarray(np.ma.filled(values.astype(float, copy=False), np.nan))

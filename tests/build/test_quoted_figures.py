@@ -242,3 +242,72 @@ def test_the_document_quotes_its_file(document, write):
     text, passage = (ROOT / document).read_text(encoding="utf-8"), write()
     found = " ".join(passage.split()) in " ".join(text.split())
     assert found, f"{document} should say:\n{passage}"
+
+
+def span(values):
+    return " to ".join(dict.fromkeys(f"{value:.3f}" for value in (values.min(), values.max())))
+
+
+@quoted("docs/robust.md")
+def the_defaults_score_card():
+    card = pd.concat([read("stress_targets"), read("robust_targets")])
+    card["measured"] = card["measured"].str.lstrip("'")
+    return table(["Property", "Target", "Measured", "Designs met", "Runs"], card.to_numpy())
+
+
+@quoted("docs/robust.md")
+def the_worst_surrogates():
+    rates = read("stress_surrogates").set_index("panel")["rate"]
+    return f"from {rates.min():.2f} to {rates.max():.2f}, the highest for `{rates.idxmax()}`"
+
+
+@quoted("docs/robust.md")
+def what_drift_costs():
+    cell = read("robust_description").query("alignment == 'cell'").iloc[0]
+    return (
+        f"A step of {cell['magnitude']:g} in one cell of 50 is detected in {cell['detected']:.2f}"
+    )
+
+
+@quoted("README.md")
+def false_alarms_headline():
+    levels = read("stress_levels").query("method == 'detect' and variant == '240 × 8 × 10'")
+    single = read("stress_levels").query("variant == 'one series'")["rate"].max()
+    return (
+        f"| At level 0.05, {span(levels['rate'])} in {len(levels)} kinds of simulated panel with "
+        f"drift, spikes or uneven variance. Up to {single:.2f} in a single series, and "
+        f"{read('stress_surrogates')['rate'].mean():.2f} on average in surrogates of real panels. |"
+    )
+
+
+@quoted("README.md")
+@quoted("docs/panels.md")
+def events_headline():
+    total = read("panels_event_score").set_index("panel").loc["all"]
+    return (
+        f"| It finds {total['our default']} of {total['events']} in seven real panels. Told how "
+        f"many changes to report, skchange finds {total['skchange']} and ruptures "
+        f"{total['ruptures']}. |"
+    )
+
+
+@quoted("README.md")
+@quoted("docs/panels.md")
+def benchmark_headline():
+    scores = read("panels_tcpd").set_index("method")
+    ours, best = scores.loc["our default"], scores.drop("our default").max()
+    assert (ours < best).all()
+    return (
+        f"| On its single series, cover {ours['cover']:.3f} and F1 {ours['f1']:.3f}. That is below "
+        f"the best published defaults, at {best['cover']:.3f} and {best['f1']:.3f}. |"
+    )
+
+
+@quoted("docs/panels.md")
+def stability_in_words():
+    verdicts = read("panels_stability").query("followed > 0").groupby("rerun")["target"]
+    met, count = verdicts.agg(lambda target: (target == "met").sum()), verdicts.size()
+    return (
+        f"in {met['another seed']} of {count['another seed']} panels under another seed, and in "
+        f"{met['without the first 5%']} without the first 5% of the times"
+    )
