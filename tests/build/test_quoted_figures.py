@@ -272,10 +272,11 @@ def what_drift_costs():
 @quoted("README.md")
 def false_alarms_headline():
     levels = read("stress_levels").query("method == 'detect' and variant == '240 × 8 × 10'")
-    single = read("stress_levels").query("variant == 'one series'")["rate"].max()
+    worst = read("stress_levels").groupby("variant")["rate"].max()
     return (
         f"| At level 0.05, {span(levels['rate'])} in {len(levels)} kinds of simulated panel with "
-        f"drift, spikes or uneven variance. Up to {single:.2f} in a single series, and "
+        f"drift, spikes or uneven variance. Up to {worst['one series']:.2f} in a single series, "
+        f"{worst['late starts']:.2f} where skewed series start late, and "
         f"{read('stress_surrogates')['rate'].mean():.2f} on average in surrogates of real panels. |"
     )
 
