@@ -35,9 +35,7 @@ class Analysis:
     """A panel, prepared once for its tests, its searches and its description."""
 
     def __init__(self, panel: Panel, settings: Settings, tuning: Tuning | None = None) -> None:
-        # A copy, as the caller's array may change before the result is explained.
-        self.panel = dataclasses.replace(panel, values=panel.values.copy())
-        self.settings, self.tuning = settings, tuning or Tuning()
+        self.panel, self.settings, self.tuning = panel, settings, tuning or Tuning()
         self.robust = settings.procedure == "robust"
         self.adjusted = prepare.adjust(
             self.panel, settings.transform, settings.period if self.robust else None
@@ -65,7 +63,7 @@ class Analysis:
     @functools.cached_property
     def data(self) -> volatility.Cleaned:
         """The series that the noise model is fitted to."""
-        y, resolution = self.adjusted.y, self.adjusted.resolution()
+        y, resolution = self.adjusted.y, self.adjusted.resolution
         return volatility.clean(y, self.panel.shape, self.settings.nu, self.tuning, resolution)
 
     def test(self) -> tuple[Evidence | None, int | None]:

@@ -159,7 +159,8 @@ def detect(
 
     most = None if max_changes is None else integer("max_changes", max_changes, 1)
 
-    analysis = Analysis(panel, settings)
+    # A copy, as the caller's array may change before the result is explained.
+    analysis = Analysis(dataclasses.replace(panel, values=panel.values.copy()), settings)
     found = analysis.search(alpha, most)
     if reruns and found.changes:
         others = [

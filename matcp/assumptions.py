@@ -20,7 +20,7 @@ def without_cycles(analysis: Analysis) -> np.ndarray:
     """Return the data in their own units, less their cycles."""
     adjusted = analysis.adjusted
     if not adjusted.cycles:
-        return adjusted.values
+        return adjusted.values.copy()
     values = adjusted.in_units(adjusted.y)
     # After a log the cycle is a factor, which leaves a zero as it is.
     values[adjusted.logged & ((adjusted.values == 0) | (values < 0))] = 0

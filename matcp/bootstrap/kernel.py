@@ -8,7 +8,7 @@ generalisation; both pool the cells in `_pool`.
 import numpy as np
 
 from matcp.bootstrap.lanes import LANES, exceeds, larger, load, spread, store, vectors
-from matcp.compiled import compiled
+from matcp.compiled import compiled, inlined
 
 BLOCK = 512  # Steps summed in single precision before the total is carried over in double.
 WINDOW = 16  # Neighbouring times that `scan_filtered` rotates into each other.
@@ -91,7 +91,7 @@ def _workspace(cells: int, groups: int) -> tuple[np.ndarray, np.ndarray, np.ndar
     return sums, kept, np.zeros(cells + 1, np.float32), vectors(3)
 
 
-@compiled(inline="always")
+@inlined
 def _pool(
     squares: np.ndarray, w2: float, best: np.ndarray, layout: tuple, workspace: tuple
 ) -> None:
@@ -222,7 +222,7 @@ def scan_lanes(
     return best[: axes + 2]
 
 
-@compiled(inline="always")
+@inlined
 def _rotate(rotation: np.ndarray, i: int, window: np.ndarray, out: np.ndarray) -> None:
     """Write row `i` of each lane's rotation, applied to each series' `window`, into `out`."""
     at = i * WINDOW
@@ -243,7 +243,7 @@ def _rotate(rotation: np.ndarray, i: int, window: np.ndarray, out: np.ndarray) -
         store(out, j, a + b)
 
 
-@compiled
+@inlined
 def _four(rows: np.ndarray, at: int) -> tuple:
     return load(rows, at), load(rows, at + 1), load(rows, at + 2), load(rows, at + 3)
 
@@ -281,11 +281,11 @@ def scan_filtered(
         _rotate(rotations[chosen[t // WINDOW]], t % WINDOW, windows[t // WINDOW], squares)
         sign = load(e, t)
         for j in range(series):
-            at = 4 * (t * series + j)
+            at = 4 * t * series + j
             r0 = load(level, j)
             r1, r2 = load(slope, j) + r0, load(memory, j) * spread(phi, j)
-            u = load(squares, j) * sign * spread(gains, at + 3) - r0 * spread(gains, at)
-            u = u - r1 * spread(gains, at + 1) - r2 * spread(gains, at + 2)
+            u = load(squares, j) * sign * spread(gains, at + 3 * series) - r0 * spread(gains, at)
+            u = u - r1 * spread(gains, at + series) - r2 * spread(gains, at + 2 * series)
             store(level, j, r0 + u)
             store(slope, j, r1)
             store(memory, j, r2 + u)

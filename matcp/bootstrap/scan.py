@@ -61,15 +61,15 @@ class Scan:
 
 
 class FilteredScan:
-    """The bootstrap GLS statistics of (N, series) `innovations`; see `kernel.scan_filtered`.
+    """The bootstrap GLS statistics of innovations in `windows`; see `kernel.scan_filtered`.
 
     A draw turns each window of neighbouring times by a random rotation, the same for all series.
-    A `bandwidth` asks for the paper's Gaussian multipliers instead.
+    A `bandwidth` asks for the paper's Gaussian multipliers instead. `windows` is changed in place.
     """
 
     def __init__(
         self,
-        innovations: np.ndarray,
+        windows: np.ndarray,
         gains: np.ndarray,
         phi: np.ndarray,
         contrasts: np.ndarray,
@@ -77,12 +77,12 @@ class FilteredScan:
         norms: Norms,
         bandwidth: float | None = None,
     ) -> None:
-        size = len(innovations)
-        self._windows = _in_windows(innovations)
+        size, self._windows = len(gains), windows
         if bandwidth is None:
             # A rotation spreads a window's sum of squares over all of its times, observed or not.
-            observed = _in_windows(gains[:, :, 3] > 0).mean(axis=2, keepdims=True)
-            self._windows /= np.sqrt(np.maximum(observed, 1 / WINDOW))
+            for start, window in zip(range(0, size, WINDOW), windows, strict=True):
+                observed = np.count_nonzero(gains[start : start + WINDOW, 3], axis=0)
+                window /= np.sqrt(np.maximum(observed, 1) / WINDOW)[:, None]
             self._rotations, self._sampler = rotations(), signs(size)
         else:
             identity = np.eye(WINDOW, dtype=np.float32)[None, :, :, None]
@@ -130,15 +130,11 @@ def _layout(norms: Norms) -> tuple[int, np.ndarray, int, np.ndarray]:
     return int(norms.s), np.ascontiguousarray(np.delete(groups, inner, axis=1)), inner, bounds
 
 
-def _regrouped(rows: np.ndarray, group: int) -> np.ndarray:
-    """Return (n, m) `rows` as (groups, m, group) in single precision, padded with zeros."""
-    padded = np.zeros((math.ceil(len(rows) / group) * group, rows.shape[1]), np.float32)
+def _in_lanes(rows: np.ndarray) -> np.ndarray:
+    """Return (n, m) `rows` as (groups, m, LANES) in single precision, padded with zeros."""
+    padded = np.zeros((math.ceil(len(rows) / LANES) * LANES, rows.shape[1]), np.float32)
     padded[: len(rows)] = rows
-    return np.ascontiguousarray(padded.reshape(-1, group, rows.shape[1]).swapaxes(1, 2))
-
-
-_in_lanes = functools.partial(_regrouped, group=LANES)
-_in_windows = functools.partial(_regrouped, group=WINDOW)
+    return np.ascontiguousarray(padded.reshape(-1, LANES, rows.shape[1]).swapaxes(1, 2))
 
 
 def _batches(

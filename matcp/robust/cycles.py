@@ -95,7 +95,10 @@ def estimate(y: np.ndarray, cycles: list[Cycle]) -> np.ndarray:
         np.clip(rest, -bound, bound, out=rest)
         correction = solve @ rest
         fitted += basis @ correction
-        bound = HUBER * (rest - moves @ correction).std(axis=0)
+        moved = moves @ correction
+        bound, before = HUBER * (rest - moved).std(axis=0), bound
+        if np.all(bound > 0.98 * before) and np.all(np.abs(moved) <= 0.02 * bound):
+            break
     return fitted
 
 

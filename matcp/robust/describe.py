@@ -15,6 +15,7 @@ from matcp.robust.series import Filtered, Series
 from matcp.robust.volatility import Cleaned
 
 _NEARBY = 256  # Times about a change whose innovations stand for the noise of its shifts.
+_WANDERS = 0.9  # A few hundred times can hardly tell a larger phi from a random walk.
 _MODELS = 8  # Quantiles of each series' posterior that stand for the doubt about its noise model.
 
 
@@ -46,8 +47,9 @@ class Shifts:
 
 
 def drifts(noise: Noise) -> np.ndarray:
-    """Flag the cells, and then the factors, whose likeliest model drifts."""
-    return drifting(noise.filtered.rows) & noise.filtered.innovations.any(axis=0)
+    """Flag the cells, and then the factors, that drift. If they may, a long memory counts too."""
+    wanders = (noise.filtered.phi > _WANDERS) & drifting(noise.models.rows).any()
+    return (drifting(noise.filtered.rows) | wanders) & noise.filtered.innovations.any(axis=0)
 
 
 class Fit:
@@ -66,7 +68,7 @@ class Fit:
         cells = len(data.unit)
         variance = noise.filtered.series.variance[:, :cells].copy()
         self.series = Series(data.y, variance, tuple(changes))
-        filtered, self.models, self.loglik, self.prior, _ = weigh(
+        filtered, self.models, self.loglik, _, self.prior, _ = weigh(
             self.series, noise.models, cells, tuning
         )
         self.edges = self.series.edges
@@ -142,8 +144,8 @@ class Fit:
         start, k, stop = self.edges[i : i + 3]
         stretch = Series(series.y[start:stop], series.variance[start:stop]).filtered(rows, sigma)
         contrast = np.array([[k - start, stop - start, 0]])
-        t, weights = scores.statistics(stretch, contrast)
-        tempering = scores.tempering(stretch, contrast, weights, self.tails[: len(rows)])
+        t, weights, leverage = scores.statistics(stretch, contrast)
+        tempering = scores.tempering(leverage, self.tails[: len(rows)])
         return np.vstack([t * weights, weights / tempering], dtype=float) * sigma
 
     def _correlated(self, i: int) -> np.ndarray:
@@ -190,7 +192,7 @@ class Fit:
 def _smoothed_drift(filtered: Filtered) -> np.ndarray:
     """Return the expected path of the level, less its steps (Koopman's disturbance smoother)."""
     variance = filtered.series.variance
-    t, weights = scores.statistics(filtered, scores.contrasts(len(variance)))
+    t, weights, _ = scores.statistics(filtered, scores.contrasts(len(variance)))
     # The smoother's r for the level is d'Py of a step; that for the slope sums the later ones.
     latest_first = np.divide(t, weights, out=np.zeros(t.shape), where=weights > 0) * filtered.sigma
     level = np.pad(latest_first[::-1], ((1, 0), (0, 0)))

@@ -1,4 +1,4 @@
-"""When a change happened: its location between its neighbours, an interval, and its strength."""
+"""When a change happened: its location between its neighbours, and an interval."""
 
 import math
 from typing import NamedTuple
@@ -19,8 +19,8 @@ class Located(NamedTuple):
     location: int
     lower: int
     upper: int
-    strength: float
     t: np.ndarray  # The tempered statistic of each series.
+    weights: np.ndarray  # Of its square, in the evidence for the change.
 
 
 def stretch_around(k: int, changes: list[int], size: int) -> tuple[int, int]:
@@ -39,13 +39,12 @@ def locate(
     """
     start, stop = stretch
     window, table = filtered.between(start, stop), scores.contrasts(stop - start)
-    t, deviations = scores.statistics(window, table)
+    t, _, leverage = scores.statistics(window, table)
     k -= start
 
     def tempered(k: int) -> np.ndarray:
-        row = [len(table) - k]  # The table runs from the latest step back to that at 1.
-        factor = scores.tempering(window, table[row], deviations[row], tails)
-        return (t[row] * factor)[0].astype(float)
+        row = len(table) - k  # The table runs from the latest step back to that at 1.
+        return (t[row] * scores.tempering(leverage[row], tails)).astype(float)
 
     for _ in range(2):
         signal = _signal(tempered(k) ** 2, shape)
@@ -57,8 +56,7 @@ def locate(
     direction /= np.linalg.norm(direction) + 1e-300
     repeats = max(1.0, float(np.mean((filtered.innovations @ direction.astype(np.float32)) ** 2)))
     near = start + 1 + np.flatnonzero(profile[k - 1] - profile <= _CRITICAL * repeats)
-    strength = math.sqrt(tempered(k) ** 2 @ weights / repeats)
-    return Located(start + k, int(near[0]), int(near[-1]), strength, tempered(k))
+    return Located(start + k, int(near[0]), int(near[-1]), tempered(k), weights / repeats)
 
 
 def _signal(squares: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

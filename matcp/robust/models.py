@@ -88,14 +88,14 @@ def log_prior(loglik: np.ndarray, models: Models, cells: int, weight: float) -> 
     """
     likelihood = np.exp(loglik[:cells] - loglik[:cells].max(axis=1, keepdims=True))
     flat, still = models.prior, ~drifting(models.rows)
-    prior = np.ones(len(flat))
+    prior, live = np.ones(len(flat)), loglik[:cells].any(axis=1)  # An empty series has no say.
     for _ in range(_EM_STEPS):
-        counts = prior * (likelihood.T @ (1 / (likelihood @ prior)))
+        counts = prior * (likelihood.T @ (live / (likelihood @ prior)))
         # Among models without drift, those that few series need give way to the others.
         favoured = counts[still] ** 2 / (counts[still] + FEW) + 1e-300
         counts[still] = favoured * counts[still].sum() / favoured.sum()
         prior = counts + weight * flat
-    shares = likelihood * prior / (likelihood @ prior)[:, None]
+    shares = likelihood * prior * (live / (likelihood @ prior))[:, None]
     others = np.maximum(shares.sum(axis=0) - shares, 0) + weight * flat
     factors = np.tile(prior / prior.sum() + flat, (len(loglik) - cells, 1))
     priors = np.vstack([others, factors])

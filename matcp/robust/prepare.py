@@ -8,7 +8,7 @@ from matcp.panel import Panel, label_text
 from matcp.robust import cycles
 from matcp.robust.constants import FLOOR, SHORTEST
 from matcp.robust.cycles import Cycle
-from matcp.robust.volatility import running_median
+from matcp.robust.ranks import local
 from matcp.scaling import constant, filled
 
 
@@ -24,13 +24,14 @@ class Adjusted:
     cycle: np.ndarray
     y: np.ndarray
 
-    def resolution(self) -> np.ndarray:
-        """Return each series' least gap between two values or second difference, other than 0."""
-        y = np.log(self.values + self.offset, out=self.values.copy(), where=self.logged)
-        least = np.full(y.shape[1], np.inf)
+    def resolution(self, times: slice, series: np.ndarray) -> np.ndarray:
+        """Return the least gap between two values, or second difference, other than 0."""
+        y = self.values[times].take(series, axis=1)
+        np.log(y + self.offset[series], out=y, where=self.logged[series])
+        least = np.full(len(series), np.inf)
         for steps in (np.abs(np.diff(y, 2, axis=0)), np.diff(np.sort(y, axis=0), axis=0)):
             least = np.minimum(least, np.min(steps, axis=0, where=steps > 0, initial=np.inf))
-        return np.where(np.isinf(least), 0, least)
+        return least
 
     def in_units(self, y: np.ndarray) -> np.ndarray:
         """Undo the log of `y`, which has no cycle, and keep the mean that the cycle gives it."""
@@ -86,7 +87,9 @@ def _multiplicative(x: np.ndarray) -> bool:
     """
     x = filled(x)
     x = x / x.mean(axis=0)
-    medians = np.pad(running_median(x), ((SHORTEST, SHORTEST), (0, 0)), mode="reflect")
+    medians = np.pad(
+        np.maximum(local(x).median, x.min(axis=0)), ((SHORTEST, SHORTEST), (0, 0)), mode="reflect"
+    )
     root = (medians[: len(x) - 1] * medians[2 * SHORTEST + 1 :]) ** 0.25
     moves = np.sqrt(np.abs(np.diff(x, axis=0)))
     gain = np.log(moves.mean(axis=0) / (moves / root).mean(axis=0)) - np.log(root).mean(axis=0)

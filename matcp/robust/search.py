@@ -6,21 +6,25 @@ import numpy as np
 
 from matcp.bootstrap.calibration import Change, Evidence, exceedance
 from matcp.bootstrap.scan import progress
+from matcp.robust import scores
 from matcp.robust.constants import HOPELESS
 from matcp.robust.locate import Located, stretch_around
-from matcp.robust.scores import Null
-from matcp.robust.stage import Candidate, Path, Stage
+from matcp.robust.null import Null
+from matcp.robust.series import Filtered
+from matcp.robust.stage import Candidate, Stage
 
 _PILOT = 64  # Draws that are enough to see that a candidate is hopeless.
+_STALE = 1.5  # Draws serve until the changes have grown by this factor.
 
 
 def test(stage: Stage) -> tuple[Evidence, int]:
     """Test "no change", and return the evidence with the likeliest location."""
-    null, path = stage.null(stage.settings.n_boot, 0), stage.path()
-    best = stage.propose(path, null)
+    null = stage.null(stage.settings.n_boot, 0)
+    best = stage.propose(null)
     assert best is not None  # The settings leave room for a step.
-    names, paths, boot = _components(stage, path, null)
+    names, paths, boot = _components(stage, null)
     score, pvalue = null.scores(best.norms, best.kind), best.pvalue(null)
+    del stage.path  # It is large.
     if stage.names[score.argmax()] == "factor" and pvalue <= HOPELESS:  # The shift may be that.
         given = stage.given(best.edges)
         located = given.locate(given.noise.filtered, best.edges, best.edges[0])
@@ -42,12 +46,12 @@ def test(stage: Stage) -> tuple[Evidence, int]:
     return evidence, located.location
 
 
-def _components(stage: Stage, path: Path, null: Null) -> tuple[tuple, np.ndarray, np.ndarray]:
+def _components(stage: Stage, null: Null) -> tuple[tuple, np.ndarray, np.ndarray]:
     """Return the names, paths from nu to N - nu, and draws of the steps' norms and of episodes.
 
     Episodes are listed by where they start, with each norm as a multiple of its 95% point.
     """
-    used = np.flatnonzero(null.shares[0])
+    path, used = stage.path, np.flatnonzero(null.shares[0])
     names, boot = [stage.names[i] for i in used], null.draws[:, 0, used]
     starts, steps = stage.table[:, 0], stage.kinds == 0
     paths = np.zeros((stage.size, len(used) + 1))
@@ -74,7 +78,11 @@ class Search:
         self.accepted: dict[int, float] = {}  # Location -> the p-value that admitted it.
         self.tests: list[dict] = []
         self.pvalue = 1.0  # Of "no change".
-        self.null = stage.null(stage.settings.n_boot, rerun)
+        self._draw(stage)
+
+    def _draw(self, stage: Stage) -> None:
+        self.null = stage.null(stage.settings.n_boot, self.rerun)
+        self.drawn_for = len(stage.changes), stage.factors
 
     def run(self) -> list[Change]:
         """Return the changes. The search stops once it has `most` of them."""
@@ -113,17 +121,19 @@ class Search:
 
     def _next(self, stage: Stage, redraw: bool) -> Candidate | None:
         """Return the next candidate. Earlier draws serve while their answer is plain."""
-        path, draws = stage.path(), stage.settings.n_boot
-        if (self.null.shares[0, -1] > 0) != (stage.factors > 0):
-            self.null, redraw = stage.null(draws, self.rerun), False
-        best = stage.propose(path, self.null)
-        if best is None or not redraw or self.null.beaten_by(best.score(self.null)):
+        changes, factors = self.drawn_for
+        if (factors > 0) != (stage.factors > 0):
+            self._draw(stage)
+            return stage.propose(self.null)
+        best = stage.propose(self.null)
+        stale = factors != stage.factors or len(stage.changes) > _STALE * changes
+        if best is None or not (redraw and stale) or self.null.beaten_by(best.score(self.null)):
             return best
         pilot = stage.null(_PILOT, self.rerun)
-        best = stage.propose(path, pilot)
+        best = stage.propose(pilot)
         if best is None or best.pvalue(pilot) > HOPELESS:
             return None
-        self.null = stage.null(draws, self.rerun)
+        self._draw(stage)
         return best
 
     def _add_unmistakable(self, stage: Stage, rows: np.ndarray) -> None:
@@ -131,19 +141,24 @@ class Search:
         least = self.null.tail(np.inf)
         while len(self.accepted) < self.most:
             filtered = stage.refiltered(list(self.accepted), rows)
-            path = stage.path(filtered)
-            score = self.null.scores(path.norms, stage.kinds).max(axis=1)
-            score[~path.allowed] = -np.inf
-            # Far weaker ones wait, as they may be echoes of the strongest.
-            clear = np.flatnonzero(score > max(self.null.maxima.max(), score.max() / 2))
+            clear = self._clear(stage, filtered, stage.table[stage.kinds == 0])  # Steps cost less.
+            clear = clear if len(clear) else self._clear(stage, filtered, stage.table)
             if not len(clear):
                 return
-            clear = clear[np.argsort(-score[clear])]
-            regimes = filtered.series.regime[stage.table[clear, 0]]
-            for row in clear[np.unique(regimes, return_index=True)[1]]:
-                changes, new = list(self.accepted), stage.edges(row)
+            for contrast in clear:
+                changes, new = list(self.accepted), scores.edges(contrast)
                 self._record(stage, changes, new[0], least, least)
                 self.accepted |= dict.fromkeys(stage.added(filtered, changes, new), least)
+
+    def _clear(self, stage: Stage, filtered: Filtered, table: np.ndarray) -> np.ndarray:
+        """Return the best contrast of each regime, where that beats every draw."""
+        path = stage.path_under(filtered, table)
+        score = self.null.scores(path.norms, np.minimum(table[:, 2], 1)).max(axis=1)
+        score[~path.allowed] = -np.inf
+        # Far weaker ones wait, as they may be echoes of the strongest.
+        clear = np.flatnonzero(score > max(self.null.maxima.max(), score.max() / 2))
+        best = table[clear[np.argsort(-score[clear])]]
+        return best[np.unique(filtered.series.regime[best[:, 0]], return_index=True)[1]]
 
     def _record(
         self, stage: Stage, changes: list[int], k: int, pvalue: float, level: float
@@ -156,10 +171,11 @@ class Search:
         """Locate each change given the others, and drop those that then have no support."""
         changes = sorted(self.accepted)
         pvalues = [self.accepted[k] for k in changes]
+        filtered = self.stage.noise.filtered
         while True:
             found: list[Located] = []
             for i, k in enumerate(changes):
-                found.append(self.stage.locate(self.stage.noise.filtered, changes, k))
+                found.append(self.stage.locate(filtered, changes, k))
                 changes[i] = found[i].location
             score = [self.null.scores(self.stage.pooled(at.t)[0], 0) for at in found]
             best = np.array([np.inf, *(norms.max() for norms in score), np.inf])
@@ -170,7 +186,7 @@ class Search:
                 break
             changes = list(itertools.compress(changes, ~drop))
             pvalues = list(itertools.compress(pvalues, ~drop))
-            self.stage = self.stage.given(changes)
+            filtered = self.stage.refiltered(changes, filtered.rows)
         return [
             Change(
                 location=at.location,
@@ -179,7 +195,7 @@ class Search:
                 at_edge=self._at_edge(at.location, changes),
                 lower=at.lower,
                 upper=at.upper,
-                strength=at.strength,
+                strength=self.stage.strength(at),
             )
             for at, pvalue, norms in zip(found, pvalues, score, strict=True)
         ]

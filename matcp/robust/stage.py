@@ -1,6 +1,7 @@
 """One stage of a search: given the changes so far, the best further one and its null law."""
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,17 +10,16 @@ import numpy as np
 
 from matcp.bootstrap.scan import FilteredScan
 from matcp.norms import Norms
-from matcp.robust import noise, scores
+from matcp.robust import noise, ratios, scores
 from matcp.robust.constants import HOPELESS, Tuning
 from matcp.robust.locate import Located, locate, stretch_around
 from matcp.robust.models import candidates
-from matcp.robust.scores import Hint, Null
+from matcp.robust.null import Null, bounded
+from matcp.robust.ratios import Hint
 from matcp.robust.series import Filtered
 from matcp.robust.volatility import Cleaned
 from matcp.scaling import spread
 from matcp.settings import Settings
-
-_PROPOSALS = 3  # Contrasts weighed for one candidate, at most.
 
 
 class Path(NamedTuple):
@@ -27,6 +27,7 @@ class Path(NamedTuple):
 
     norms: np.ndarray  # (contrasts, norms); zero where the contrast is not `allowed`.
     allowed: np.ndarray
+    weights: np.ndarray  # (contrasts, series): one over the standard deviation of d'Py.
     tempering: np.ndarray
     hint: Hint | None
 
@@ -67,8 +68,11 @@ class Stage:
         self.noise = noise.fit(data, changes, models, tuning)
         self.factors = self.noise.loadings.shape[1]
         self.tails = tuning.tails * self.noise.kurtosis
-        self.table = scores.contrasts(self.size, settings.nu if tuning.episode_share else None)
+        table = scores.contrasts(self.size, settings.nu if tuning.episode_share else None)
+        steps = (table[:, 0] >= settings.nu) & (table[:, 0] <= self.size - settings.nu)
+        self.table = table[steps | (table[:, 2] > 0)]
         self.kinds = np.minimum(self.table[:, 2], 1)
+        self._candidates: dict[tuple[int, ...], Candidate] = {}
 
     def given(self, changes: list[int]) -> "Stage":
         """Fit the noise anew, for other changes."""
@@ -99,26 +103,31 @@ class Stage:
         norms = Norms(self.settings.shape, self.settings.s)(t[:, : self.cells])
         return np.column_stack([norms, np.linalg.norm(t[:, self.cells :], axis=1)])
 
-    def path(self, filtered: Filtered | None = None) -> Path:
-        """Return the path under `filtered`; by default, under the fit and under short memory."""
-        own = filtered or self.noise.filtered
-        t, weights = scores.statistics(own, self.table)
-        tempering = scores.tempering(own, self.table, weights, self.tails)
-        del weights
-        hint = None if filtered else scores.short_memory(self.noise, self.table, t)
-        allowed = scores.allowed(self.table, own.series, self.settings.nu)
+    @functools.cached_property
+    def path(self) -> Path:
+        """The path under the fit, and under short memory."""
+        return self.path_under(self.noise.filtered, self.table)
+
+    def path_under(self, filtered: Filtered, table: np.ndarray) -> Path:
+        """Return the path of the contrasts in `table`, for the series as they are `filtered`."""
+        t, weights, leverage = scores.statistics(filtered, table)
+        tempering = scores.tempering(leverage, self.tails)
+        del leverage
+        fitted = filtered is self.noise.filtered
+        hint = ratios.short_memory(self.noise, table, t) if fitted else None
+        allowed = scores.allowed(table, filtered.series, self.settings.nu)
         t *= tempering
-        return Path(self.pooled(t) * allowed[:, None], allowed, tempering, hint)
+        weights *= self._units
+        weights[~allowed] = 0
+        return Path(self.pooled(t) * allowed[:, None], allowed, weights, tempering, hint)
 
     def null(self, draws: int, rerun: int) -> Null:
         """Bootstrap the largest norms, and share the level among them."""
         filtered, settings, tuning = self.noise.filtered, self.settings, self.tuning
-        weights = scores.statistics(filtered, self.table)[1]
-        weights *= self._units
-        weights[~scores.allowed(self.table, filtered.series, settings.nu)] = 0
-        innovations = scores.bounded(filtered.innovations, tuning.loudest)
-        model = (filtered.gains, filtered.phi, self.table, weights)
-        scan = FilteredScan(innovations, *model, Norms(settings.shape, settings.s), self.bandwidth)
+        weights, norms = self.path.weights, Norms(settings.shape, settings.s)
+        windows = bounded(filtered.innovations, self.cells, tuning.loudest, tuning.together)
+        model = (filtered.gains(), filtered.phi, self.table, weights)
+        scan = FilteredScan(windows, *model, norms, self.bandwidth)
         maxima = scan.draw(draws, (settings.seed, rerun, len(self.changes)), settings.workers)
 
         shares = np.zeros(len(self.names))
@@ -129,8 +138,9 @@ class Stage:
 
     # ---- The best candidate
 
-    def propose(self, path: Path, null: Null) -> Candidate | None:
-        """Weigh the best contrasts of `path`, and return the winner; None if there is no room."""
+    def propose(self, null: Null) -> Candidate | None:
+        """Weigh the best contrasts of the path, and return the winner; None if there is no room."""
+        path = self.path
         rows = np.flatnonzero(path.allowed)
         if not len(rows):
             return None
@@ -141,45 +151,49 @@ class Stage:
             peaks |= {rows[i]: score[i].max() for i in own.argmax(axis=0)}
         tried: list[Candidate] = []
         record = -np.inf
-        for row in sorted(peaks, key=lambda row: -peaks[row])[:_PROPOSALS]:
+        for row in sorted(peaks, key=lambda row: -peaks[row]):
             if tried and (peaks[row] < record or null.tail(peaks[row]) > HOPELESS):
                 break
-            tried += self._with_refined_ends(path, row)
+            tried += self._with_refined_ends(row)
             record = max(candidate.score(null) for candidate in tried)
         if not null.beaten_by(record):
-            tried += self._hinted(path, null)
+            tried += self._hinted(null)
         return max(tried, key=lambda candidate: candidate.score(null))
 
-    def _with_refined_ends(self, path: Path, row: int) -> Iterator[Candidate]:
+    def _with_refined_ends(self, row: int) -> Iterator[Candidate]:
         """Yield a contrast and, as the grid of episodes is coarse, the same with refined ends."""
-        candidate = self._weighed(path, row, self.edges(row))
+        candidate = self._weighed(row, scores.edges(self.table[row]))
         yield candidate
         if candidate.kind:
             edges = self.refined(candidate.edges, candidate.rows)
             if edges != candidate.edges:
-                yield self._weighed(path, row, edges)
+                yield self._weighed(row, edges)
 
-    def _hinted(self, path: Path, null: Null) -> Iterator[Candidate]:
-        """Yield a long episode in one series, which passes for memory until both ends are right."""
+    def _hinted(self, null: Null) -> Iterator[Candidate]:
+        """Yield an episode in one series, which passes for memory until both ends are right."""
+        path = self.path
         if not path.hint:
             return
         t = path.hint.t * path.allowed * self.kinds
         row = int(t.argmax())
-        if t[row] > null.draws[:, 1, self.names.index("max")].max():
+        if t[row] > np.quantile(null.draws[:, 1, self.names.index("max")], 1 - HOPELESS):
             rows, series = self.noise.filtered.rows.copy(), path.hint.series[row]
             rows[series] = path.hint.rows[series]
-            yield self._weighed(path, row, self.refined(self.edges(row), rows))
+            yield self._weighed(row, self.refined(scores.edges(self.table[row]), rows))
 
-    def _weighed(self, path: Path, row: int, edges: list[int]) -> Candidate:
-        start, stop = [*edges, self.size][:2]
-        t, rows = scores.averaged(self.noise, start, stop, self.tuning.flat_prior)
-        if edges != self.edges(row):
-            t *= self.tuning.refined
-        return Candidate(edges, self.pooled(t * path.tempering[row])[0], rows)
-
-    def edges(self, row: int) -> list[int]:
-        """Return the changes that a contrast would add."""
-        return self.table[row, : 1 + self.kinds[row]].tolist()
+    def _weighed(self, row: int, edges: list[int]) -> Candidate:
+        """Judge the contrast `row`, or the same with the refined `edges`, under every model."""
+        if (key := (row, *edges)) not in self._candidates:
+            start, stop = [*edges, self.size][:2]
+            t, rows = ratios.averaged(self.noise, start, stop, self.tuning)
+            t *= self.path.tempering[row] * (
+                1 if edges == scores.edges(self.table[row]) else self.tuning.refined
+            )
+            if self.bandwidth is None:  # Or else the multipliers carry the memory.
+                given = self.refiltered([*self.changes, *edges], rows).innovations[:, : self.cells]
+                t[: self.cells] /= ratios.persistence(given, t[: self.cells]) ** self.tuning.shared
+            self._candidates[key] = Candidate(edges, self.pooled(t)[0], rows)
+        return self._candidates[key]
 
     # ---- Locations
 
@@ -187,6 +201,13 @@ class Stage:
         """Locate the change near `k` between its neighbours."""
         stretch = stretch_around(k, changes, self.size)
         return locate(filtered, self.tails, stretch, k, self.settings.shape, self.settings.nu)
+
+    def strength(self, at: Located) -> float:
+        """Return a change's evidence. Events raise the volatility, so at most the usual counts."""
+        scale = np.append(
+            self.data.scale[at.location], [self.data.common[at.location]] * self.factors
+        )
+        return math.sqrt((at.t * np.maximum(scale, 1)) ** 2 @ at.weights)
 
     def added(self, filtered: Filtered, changes: list[int], new: list[int]) -> list[int]:
         """Return the `new` changes, each located in turn given the others; the first again last."""

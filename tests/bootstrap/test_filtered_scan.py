@@ -10,6 +10,7 @@ from matcp.bootstrap.lanes import LANES
 from matcp.bootstrap.scan import FilteredScan, rotations
 from matcp.norms import Norms
 from matcp.robust import scores
+from matcp.robust.null import bounded
 from matcp.robust.series import Series
 
 
@@ -22,7 +23,8 @@ def test_each_draw_is_the_statistic_of_rotated_innovations(shape):
     table, norms = scores.contrasts(size, 4), Norms(shape, 3)
     allowed = scores.allowed(table, filtered.series, 4)
     weights = scores.statistics(filtered, table)[1] * allowed[:, None]
-    scan = FilteredScan(filtered.innovations, filtered.gains, filtered.phi, table, weights, norms)
+    whole = bounded(filtered.innovations, cells, np.inf, np.inf)
+    scan = FilteredScan(whole, filtered.gains(), filtered.phi, table, weights, norms)
     signs, chosen = rng.choice([-1, 1], (LANES, size)), np.array([[5, 0, 77]])
     found = scan(signs, chosen)
 

@@ -73,7 +73,8 @@ def test_steps_and_episodes_equal_gls_with_gaps_and_uneven_variance(series):
 
 
 def test_the_likelihoods_equal_the_dense_restricted_ones(series):
-    without, given, _ = series.likelihoods(MODELS, 20, 26)
+    without, squares = series.likelihoods(MODELS)
+    given = without + series.shifted(MODELS, squares, 20, 26)[0]
     for j in range(len(MODELS)):
         seen = ~np.isnan(series.y[:, j])
         y, d = series.y[seen, j], 1.0 * np.isin(np.arange(SIZE), range(20, 26))[seen]

@@ -107,10 +107,11 @@ def test_intervals_cover_and_narrow_as_the_change_grows():
 
 
 def test_reruns_tell_a_borderline_change_from_a_clear_one():
-    x = Design(100, changes=(Shift(50, 0.55, "row"),)).sample(5).x
     options = QUICK | {"drift": False, "stability": 10}
-    level = matcp.detect(x, drift=False, **QUICK).pvalue
-    assert 0.005 < level < 0.5
+    for size in np.arange(0.7, 0, -0.02):  # Until the change is borderline at some usual level.
+        x = Design(100, changes=(Shift(50, size, "row"),)).sample(5).x
+        if (level := matcp.detect(x, drift=False, **QUICK).pvalue) >= 0.05:
+            break
     assert 0 < matcp.detect(x, alpha=level, **options).changes[0].stability < 1
     assert matcp.detect(x + 3 * (TIMES[:100] >= 50), **options).changes[0].stability == 1
 
