@@ -29,8 +29,9 @@ class Tuning:
     most_factors: int = 6
     strong: float = 2.5  # Times the largest eigenvalue that chance gives, for any other factor.
     spare_steps: bool = True  # A direction that is persistent only by one step is no factor.
-    flat_prior: float = 0.5  # The flat prior over the noise models counts as so many series.
+    flat_prior: float = 1.0  # The flat prior over the noise models counts as so many series.
     doubt: float = 5.0  # Bartlett's factor on the doubt about the noise: 3 for a single test.
+    slices: bool = True  # Rows, or columns, may each share a drift.
     shared: float = 0.35  # The cells' T is divided by this power of their joint persistence.
     tails: float = 3.4  # Weight of the kurtosis in a short contrast: Cramer's T^2 / 6 at T = 4.5.
     loudest: float = 1.5  # The bound on a bootstrap window's root mean square innovation.

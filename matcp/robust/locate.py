@@ -11,6 +11,7 @@ from matcp.robust.series import Filtered
 
 # The 95% point of the largest value of 2 W(t) - |t| over all t, for a Brownian motion W.
 _CRITICAL = -2 * math.log(1 - math.sqrt(0.95))
+_RIVAL = 1.4  # A peak this many times weaker, each under its own weights, is another change.
 
 
 class Located(NamedTuple):
@@ -21,6 +22,11 @@ class Located(NamedTuple):
     upper: int
     t: np.ndarray  # The tempered statistic of each series.
     weights: np.ndarray  # Of its square, in the evidence for the change.
+
+    @property
+    def evidence(self) -> float:
+        """The weighted sum of squares."""
+        return float(self.t**2 @ self.weights)
 
 
 def stretch_around(k: int, changes: list[int], size: int) -> tuple[int, int]:
@@ -40,23 +46,25 @@ def locate(
     start, stop = stretch
     window, table = filtered.between(start, stop), scores.contrasts(stop - start)
     t, _, leverage = scores.statistics(window, table)
-    k -= start
 
-    def tempered(k: int) -> np.ndarray:
+    def seen_from(k: int) -> Located:
+        """Weigh the series by their statistics at `k`, and net of their correlation."""
         row = len(table) - k  # The table runs from the latest step back to that at 1.
-        return (t[row] * scores.tempering(leverage[row], tails)).astype(float)
-
-    for _ in range(2):
-        signal = _signal(tempered(k) ** 2, shape)
+        tempered = (t[row] * scores.tempering(leverage[row], tails)).astype(float)
+        signal = _signal(tempered**2, shape)
         weights = signal / (1 + signal) + 1e-3
-        profile = np.einsum("ij,ij,j->i", t, t, weights)[::-1]
-        k = nu + int(profile[nu - 1 : stop - start - nu].argmax())
-    # Correlated series repeat each other's evidence.
-    direction = weights * tempered(k)
-    direction /= np.linalg.norm(direction) + 1e-300
-    repeats = max(1.0, float(np.mean((filtered.innovations @ direction.astype(np.float32)) ** 2)))
-    near = start + 1 + np.flatnonzero(profile[k - 1] - profile <= _CRITICAL * repeats)
-    return Located(start + k, int(near[0]), int(near[-1]), tempered(k), weights / repeats)
+        direction = weights * tempered / (np.linalg.norm(weights * tempered) + 1e-300)
+        repeats = np.mean((filtered.innovations @ direction.astype(np.float32)) ** 2)
+        return Located(k, k, k, tempered, weights / max(1.0, float(repeats)))
+
+    best = first = seen_from(k - start)
+    for _ in range(2):
+        profile = np.einsum("ij,ij,j->i", t, t, best.weights)[::-1]
+        best = seen_from(nu + int(profile[nu - 1 : stop - start - nu].argmax()))
+    if first.evidence > _RIVAL * (best.evidence + _CRITICAL):
+        best, profile = first, np.einsum("ij,ij,j->i", t, t, first.weights)[::-1]
+    near = start + 1 + np.flatnonzero(profile[best.location - 1] - profile <= _CRITICAL)
+    return best._replace(location=start + best.location, lower=int(near[0]), upper=int(near[-1]))
 
 
 def _signal(squares: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

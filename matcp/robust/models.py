@@ -80,14 +80,18 @@ def candidates(size: int, drift: bool | str, memory: bool) -> Models:
     )
 
 
-def log_prior(loglik: np.ndarray, models: Models, cells: int, weight: float) -> np.ndarray:
+def log_prior(
+    loglik: np.ndarray, models: Models, cells: int, weight: float, drift: bool = True
+) -> np.ndarray:
     """Return the log prior over the models, as (series, models), by empirical Bayes.
 
-    A cell's prior is the sum of the other cells' posteriors, plus `weight` times the `flat` one.
-    The series after the first `cells` are factors, whose prior is half that and half flat.
+    A cell's prior is the sum of the other cells' posteriors, plus `weight` times the flat one.
+    Without `drift`, those posteriors leave out the models that have it.
+    The series after the first `cells` are factors, whose prior is half the cells' and half flat.
     """
-    likelihood = np.exp(loglik[:cells] - loglik[:cells].max(axis=1, keepdims=True))
     flat, still = models.prior, ~drifting(models.rows)
+    own = np.where(still | drift, loglik[:cells], -np.inf)
+    likelihood = np.exp(own - own.max(axis=1, keepdims=True))
     prior, live = np.ones(len(flat)), loglik[:cells].any(axis=1)  # An empty series has no say.
     for _ in range(_EM_STEPS):
         counts = prior * (likelihood.T @ (live / (likelihood @ prior)))
@@ -102,23 +106,16 @@ def log_prior(loglik: np.ndarray, models: Models, cells: int, weight: float) -> 
     return np.log(priors / priors.sum(axis=1, keepdims=True))
 
 
-def likeliest(
-    loglik: np.ndarray, prior: np.ndarray, models: Models, cells: int, weight: float
-) -> np.ndarray:
+def likeliest(loglik: np.ndarray, prior: np.ndarray, models: Models) -> np.ndarray:
     """Return the position of each series' best model. `prior` is a log too.
 
-    Where drift is optional, the cells together, and each factor, must be likelier with it by a
-    Bayes factor of e^2; for the cells, whose prior was fitted to them, by its square.
+    Where drift is optional, a series drifts only if the odds of that are at least e^2.
     """
     joint = loglik + prior
     if models.optional:
         moving = drifting(models.rows)
-        still = loglik[:, ~moving]
-        without = still + log_prior(still, models[~moving], cells, weight)
-        gain = log_sum_exp(joint) - log_sum_exp(without)
-        gain[:cells] = gain[:cells].sum() / 2
-        joint[gain < DRIFT_PRICE] = -np.inf
-        joint[np.ix_(gain < DRIFT_PRICE, ~moving)] = without[gain < DRIFT_PRICE]
+        odds = log_sum_exp(joint[:, moving]) - log_sum_exp(joint[:, ~moving])
+        joint[np.ix_(odds < DRIFT_PRICE, moving)] = -np.inf
     return joint.argmax(axis=1)
 
 

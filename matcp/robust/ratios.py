@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from matcp.robust.constants import SLOW, Tuning
+from matcp.norms import Norms
+from matcp.robust.constants import DRIFT_PRICE, Tuning
 from matcp.robust.models import log_prior, log_sum_exp
 from matcp.robust.noise import Noise
 from matcp.robust.scores import statistics
@@ -58,7 +58,9 @@ def short_memory(noise: Noise, table: np.ndarray, t: np.ndarray) -> Hint:
     return hint
 
 
-def averaged(noise: Noise, start: int, stop: int, tuning: Tuning) -> tuple[np.ndarray, np.ndarray]:
+def averaged(
+    noise: Noise, start: int, stop: int, shape: tuple[int, ...], tuning: Tuning
+) -> tuple[np.ndarray, np.ndarray]:
     """Return T for one contrast from its likelihood ratio, averaged over the noise models.
 
     Also return the likeliest models given the shift.
@@ -66,12 +68,12 @@ def averaged(noise: Noise, start: int, stop: int, tuning: Tuning) -> tuple[np.nd
     series, rows = noise.filtered.series, noise.models.rows
     gain, error, sign = series.shifted(rows, noise.squares, start, stop)
     given = noise.loglik + gain
+    prior, fitted = _priors(noise, given, shape, tuning.flat_prior)
     # A shift in many cells changes what is usual among them, so the shift may use either prior.
-    fitted = log_prior(given, noise.models, len(noise.loadings), tuning.flat_prior)
-    joint = given + np.logaddexp(noise.prior, fitted) - math.log(2)
+    joint = given + np.logaddexp(prior, fitted) - math.log(2)
     # As in restricted likelihood, a model counts in proportion to the standard error of the shift.
     evidence = log_sum_exp(joint + error)
-    ratio = 2 * (evidence - log_sum_exp(noise.prior + noise.loglik + error))
+    ratio = 2 * (evidence - log_sum_exp(prior + noise.loglik + error))
     # Bartlett's correction. For Student's t it is 1 + 3 V, with V the variance of the log error.
     posterior = np.exp(joint + error - evidence[:, None])
     variance = (posterior * error**2).sum(axis=1) - (posterior * error).sum(axis=1) ** 2
@@ -82,14 +84,26 @@ def averaged(noise: Noise, start: int, stop: int, tuning: Tuning) -> tuple[np.nd
     return size * sign[np.arange(len(best)), best], rows[best]
 
 
-def persistence(innovations: np.ndarray, t: np.ndarray) -> float:
-    """Return how much more slow variance than white noise the series with large `t` have together.
+def _priors(noise: Noise, given: np.ndarray, shape: tuple, weight: float) -> tuple:
+    """Return the log priors without and with a shift, whose log likelihoods are `given`.
 
-    Series that share a faint drift look white one by one, and the bootstrap takes them to be.
-    This is the mean square of their sum's slow cosines over that of all its cosines, less one
-    standard error, and at least 1.
+    A shift in a row can pass for drift there. So where drift is optional, both priors do without
+    it, unless the cells show it despite the shift, or those outside the shift's slice show it.
     """
-    direction = t * np.abs(t) / (np.max(t**2) + 1e-300)
-    squares = scipy.fft.dct(innovations @ direction.astype(np.float32), norm="ortho") ** 2
-    slow = squares[: math.ceil(len(squares) * SLOW)]
-    return max(1.0, slow.mean() / (squares.mean() + 1e-30) / (1 + math.sqrt(2 / len(slow))))
+    cells = math.prod(shape)
+    logliks = noise.loglik, given
+    priors = noise.prior, log_prior(given, noise.models, cells, weight)
+    if not noise.models.optional or cells == 1:
+        return priors
+    shift = (log_sum_exp(given + priors[1]) - log_sum_exp(noise.loglik + priors[1]))[:cells]
+    sums = [total[0] for total in Norms(shape, 1).slice_sums(shift) if total.size > 1]
+    members = [index.ravel() for index in np.indices(shape) if index.any()]
+    axis = np.argmax([(total.max() - total.mean()) * math.sqrt(total.size) for total in sums])
+    judges = members[axis] != sums[axis].argmax(), np.ones(cells, bool)
+    still = []
+    for loglik, prior, judge in zip(logliks, priors, judges, strict=True):
+        still.append(log_prior(loglik, noise.models, cells, weight, drift=False))
+        evidence = log_sum_exp(loglik + prior) - log_sum_exp(loglik + still[-1])
+        if evidence[:cells][judge].sum() > DRIFT_PRICE / 2:
+            return priors
+    return tuple(still)

@@ -10,7 +10,7 @@ import numpy as np
 
 from matcp.bootstrap.scan import FilteredScan
 from matcp.norms import Norms
-from matcp.robust import noise, ratios, scores
+from matcp.robust import noise, ratios, scores, shared
 from matcp.robust.constants import HOPELESS, Tuning
 from matcp.robust.locate import Located, locate, stretch_around
 from matcp.robust.models import candidates
@@ -30,6 +30,7 @@ class Path(NamedTuple):
     weights: np.ndarray  # (contrasts, series): one over the standard deviation of d'Py.
     tempering: np.ndarray
     hint: Hint | None
+    slices: list[np.ndarray]  # See `shared.slice_statistics`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,12 +115,14 @@ class Stage:
         tempering = scores.tempering(leverage, self.tails)
         del leverage
         fitted = filtered is self.noise.filtered
+        cells = t[:, : self.cells], filtered.innovations[:, : self.cells]
+        slices = shared.slice_statistics(*cells, self.settings.shape) if fitted else []
         hint = ratios.short_memory(self.noise, table, t) if fitted else None
         allowed = scores.allowed(table, filtered.series, self.settings.nu)
         t *= tempering
         weights *= self._units
         weights[~allowed] = 0
-        return Path(self.pooled(t) * allowed[:, None], allowed, weights, tempering, hint)
+        return Path(self.pooled(t) * allowed[:, None], allowed, weights, tempering, hint, slices)
 
     def null(self, draws: int, rerun: int) -> Null:
         """Bootstrap the largest norms, and share the level among them."""
@@ -185,15 +188,24 @@ class Stage:
         """Judge the contrast `row`, or the same with the refined `edges`, under every model."""
         if (key := (row, *edges)) not in self._candidates:
             start, stop = [*edges, self.size][:2]
-            t, rows = ratios.averaged(self.noise, start, stop, self.tuning)
+            t, rows = ratios.averaged(self.noise, start, stop, self.settings.shape, self.tuning)
             t *= self.path.tempering[row] * (
                 1 if edges == scores.edges(self.table[row]) else self.tuning.refined
             )
             if self.bandwidth is None:  # Or else the multipliers carry the memory.
                 given = self.refiltered([*self.changes, *edges], rows).innovations[:, : self.cells]
-                t[: self.cells] /= ratios.persistence(given, t[: self.cells]) ** self.tuning.shared
+                t[: self.cells] = self._net_of_shared_drift(t[: self.cells], row, given)
             self._candidates[key] = Candidate(edges, self.pooled(t)[0], rows)
         return self._candidates[key]
+
+    def _net_of_shared_drift(self, t: np.ndarray, row: int, given: np.ndarray) -> np.ndarray:
+        """Shrink the cells' statistics of contrast `row`, whose innovations `given` it are known."""
+        if self.tuning.slices:
+            lengths = (self.table[:, 2] + 1) // 2  # 0 for steps, then one number for each length.
+            alike = self.path.allowed & (lengths == lengths[row])
+            statistics = [axis[alike] for axis in self.path.slices]
+            t = shared.net_of_slices(t, statistics, given, self.settings.shape)
+        return t / shared.of_those_moved(t, given) ** self.tuning.shared
 
     # ---- Locations
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matcp.api import detect
 from matcp.explain import Explanation
 from matcp.settings import NEAR, choice
-from matcp.simulation.plan import SEED, Plan
+from matcp.simulation.plan import FRESH_SEED, Plan
 from matcp.simulation.replication import Method
 
 TIMES, CHANGE = 160, 70
@@ -171,7 +171,7 @@ PLAN = Plan(
     ],
     [Method("robust", explained)],
     {"quick": 2, "paper": 200},
-    seed=SEED + 3,  # The explanations were developed on other seeds.
+    seed=FRESH_SEED + 3,
 )
 
 

@@ -12,6 +12,7 @@ from matcp.simulation import runner
 from matcp.simulation.replication import Method, Sampled
 
 SEED = 1
+FRESH_SEED = 11  # For the studies of our default, which was developed on other seeds.
 
 
 @dataclass(frozen=True)

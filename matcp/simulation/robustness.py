@@ -14,13 +14,13 @@ from matcp.simulation import equal_size, libraries, runner
 from matcp.simulation.alignments import PAPER_ALIGNMENTS
 from matcp.simulation.designs import NOISES, Design, Sample, Shift
 from matcp.simulation.methods import ALPHA, FEW_DRAWS, matrix_search, matrix_test
-from matcp.simulation.plan import SEED, Plan
+from matcp.simulation.plan import FRESH_SEED, Plan
 from matcp.simulation.replication import Method
 from matcp.simulation.summaries import rates, wilson
 
 PHIS, COVS = (-0.4, 0.0, 0.2, 0.5, 0.8), (1, 2, 3, 4)
 SMALL, LARGE = (5, 10), (20, 20)
-TUNING_SEED = SEED + 1
+TUNING_SEED = FRESH_SEED + 1
 
 
 def decide(sample: Sample, rng: np.random.Generator, procedure: str, **options: Any) -> dict:
@@ -97,9 +97,13 @@ SIZE = Plan(
     [design for design in dict.fromkeys(_NULLS) if design.noise != "poisson"],
     _tests(n_boot=199),
     {"quick": lambda design, method: _size_runs(design, method, 4), "paper": _size_runs},
+    FRESH_SEED,
 )
 COUNTS = dataclasses.replace(
-    SIZE, name="robust_counts", designs=[d for d in _NULLS if d.noise == "poisson"], seed=SEED + 2
+    SIZE,
+    name="robust_counts",
+    designs=[d for d in _NULLS if d.noise == "poisson"],
+    seed=FRESH_SEED + 2,
 )
 
 BUMPS = Plan(
@@ -111,6 +115,7 @@ BUMPS = Plan(
     ],
     _tests(nu=30),
     {"quick": 2, "paper": 200},
+    FRESH_SEED,
 )
 
 # Magnitudes at which power is neither 0 nor 1, for Cov 1 and Cov 4; and one twice as large.
@@ -136,7 +141,7 @@ def _power_runs(design: Design, method: Method) -> int:
     return 600 if design.shape == SMALL or design.changes[0].magnitude in (0.15, 0.22) else 200
 
 
-POWER = Plan("robust_power", _SHIFTS, _tests(), {"quick": 2, "paper": _power_runs})
+POWER = Plan("robust_power", _SHIFTS, _tests(), {"quick": 2, "paper": _power_runs}, FRESH_SEED)
 
 # The same noise without a shift, for power at equal size.
 EQUAL_SIZE = Plan(
@@ -144,6 +149,7 @@ EQUAL_SIZE = Plan(
     list(dict.fromkeys(dataclasses.replace(design, changes=()) for design in _SHIFTS)),
     _tests(),
     {"quick": 4, "paper": 500},
+    FRESH_SEED,
 )
 
 DESCRIPTION = Plan(
@@ -159,6 +165,7 @@ DESCRIPTION = Plan(
     ],
     [Method("robust", describe)],
     {"quick": 3, "paper": 200},
+    FRESH_SEED,
 )  # fmt: skip
 
 NOISE = {
@@ -206,7 +213,7 @@ def segmentations(profile: str, output_dir: str | os.PathLike[str]) -> pd.DataFr
             methods,
             lambda d, m: null_runs if m.name == "robust" and not d.changes else runs,
             output_dir,
-            seed=SEED,
+            seed=FRESH_SEED,
         )
         table = rates(results, ["changes", "method"], "right").assign(noise=name)
         found = results.groupby(["changes", "method"])["found"].mean()

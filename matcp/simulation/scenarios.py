@@ -41,6 +41,11 @@ def _spikes(p: _Parts) -> np.ndarray:
     return (p.rng.random(p.e.shape) < 0.01) * p.rng.exponential(15, p.e.shape)
 
 
+def _groups(p: _Parts) -> np.ndarray:
+    """Give each cell one of ten AR(0.9) series, whatever its row and column."""
+    return _autoregression(p.rng, 0.9, (len(p.e), 10))[:, p.rng.integers(10, size=p.u.shape)]
+
+
 _Recipe = Callable[[_Parts], np.ndarray]
 STATIONARY: dict[str, _Recipe] = {
     "plain": lambda p: p.e,
@@ -64,6 +69,9 @@ DRIFTING: dict[str, _Recipe] = {
 }
 _OTHERS: dict[str, _Recipe] = {
     "typo": lambda p: p.e + 1000 * (np.arange(p.e.size) == p.e[0].size * 30).reshape(p.e.shape),
+    "own cycles": lambda p: p.e + 2 * np.resize(p.rng.standard_normal((7, *p.u.shape)), p.e.shape),
+    "column walks": lambda p: p.e + 0.08 * _walk(p.rng, p.e[:, :1].shape),
+    "scattered groups": lambda p: p.e + 0.4 * _groups(p),
     "counts": lambda p: p.rng.poisson(25 * p.u, p.e.shape).astype(float),
 }
 KINDS = STATIONARY | DRIFTING | _OTHERS

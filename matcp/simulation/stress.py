@@ -14,9 +14,9 @@ from matcp.robust.constants import SHORTEST, Tuning
 from matcp.settings import NEAR, settle
 from matcp.simulation.designs import Design, Shift
 from matcp.simulation.methods import ALPHA, FEW_DRAWS
-from matcp.simulation.plan import Plan
+from matcp.simulation.plan import FRESH_SEED, Plan
 from matcp.simulation.replication import Method
-from matcp.simulation.scenarios import DRIFTING, SPANS, STATIONARY, Scenario
+from matcp.simulation.scenarios import DRIFTING, GAPS, SPANS, STATIONARY, Scenario
 from matcp.simulation.summaries import rates
 
 LEVEL_DRAWS, POWER_DRAWS = 99, 199  # With either, a p-value can be exactly 0.05.
@@ -32,9 +32,13 @@ INGREDIENTS: dict[str, dict[str, Any]] = {
     "volatility": {"quiet": 100.0},  # A floor above every estimate makes it constant.
     "shocks": {"shock": math.inf},
     "factors": {"most_factors": 0},
+    "sparing steps": {"spare_steps": False},
+    "Bartlett's factor": {"doubt": 0.0},
+    "drift of slices": {"slices": False},
+    "joint persistence": {"shared": 0.0},
     "tempering": {"tails": 0.0},
     "episodes": {"episode_share": 0.0},
-    "bounded draws": {"loudest": math.inf},
+    "bounded draws": {"loudest": math.inf, "together": math.inf},
     "look-ahead": {"look_ahead": 0},
 }
 
@@ -97,24 +101,26 @@ LEVELS = Plan(
     [Scenario(kind) for kind in _KINDS],
     [DETECT, Method("cusum_test", one_test, tolerance=FEW_DRAWS)],
     {"quick": lambda design, method: _level_runs(design, method, 3), "paper": _level_runs},
+    FRESH_SEED,
 )
 VARIANTS = Plan(
     "stress_variants",
     [
         *(Scenario(kind, shape=SINGLE) for kind in _KINDS),
-        *(Scenario(kind, n=60) for kind in _KINDS[1::3]),
-        *(Scenario(kind, gaps="random") for kind in _KINDS[3::5]),
-        *(Scenario(kind, gaps="late starts") for kind in _KINDS[1::6]),
+        *(Scenario(kind, n=60) for kind in _KINDS),
+        *(Scenario(kind, gaps=gaps) for gaps in GAPS[1:] for kind in _KINDS),
         Scenario("own walks", shape=(20, 20)),
     ],
     [DETECT],
     {"quick": 1, "paper": lambda design, _: 1000 if design.shape == SINGLE else 400},
+    FRESH_SEED,
 )
 STEPS = Plan(
     "stress_steps",
     [Scenario(kind, shift=PLANTED) for kind in _KINDS if kind != "pure walks"],
     [_detect(POWER_DRAWS)],
     {"quick": 2, "paper": 200},
+    FRESH_SEED,
 )
 SHIFTS = Plan(
     "stress_shifts",
@@ -130,6 +136,7 @@ SHIFTS = Plan(
     ],
     [_detect(POWER_DRAWS)],
     {"quick": 1, "paper": 200},
+    FRESH_SEED,
 )
 
 _STAIRS = tuple(Shift(40 * i, 2.5 * (-1) ** (i // 2)) for i in range(1, 6))
@@ -137,11 +144,15 @@ _TYPO = Scenario("typo", shift=5, where="cell", span="episode")
 # For each ingredient, the fault that it is there for. Logs and bounded draws are for real panels.
 FAULTS: dict[str, tuple[str, Scenario | Design]] = {
     "drift": ("Own walks, no step", Scenario("own walks")),
-    "cycles": ("Weekly cycle, one step", Scenario("weekly cycle", shift=0.4)),
+    "cycles": ("A cycle in each cell, one step", Scenario("own cycles", shift=0.4)),
     "spikes": ("An episode beside a typo", _TYPO),
     "volatility": ("Clustered variance, no step", Scenario("clustered variance")),
     "shocks": ("t(3) shocks with memory 0.8, no step", Design(phi=0.8, noise="t3")),
     "factors": ("Common walk, no step", Scenario("common walk")),
+    "sparing steps": ("Common walk, one step", Scenario("common walk", shift=PLANTED)),
+    "Bartlett's factor": ("A walk in one series, no step", Scenario("own walks", shape=SINGLE)),
+    "drift of slices": ("A faint walk in each column, no step", Scenario("column walks")),
+    "joint persistence": ("Memory in ten groups of cells, no step", Scenario("scattered groups")),
     "tempering": ("Skewed noise, no step", Scenario("skewed")),
     "episodes": ("An episode of 5 steps", Scenario(shift=5, where="cell", span="episode")),
     "look-ahead": ("Five steps in one series", Design(240, SINGLE, changes=_STAIRS)),
@@ -158,12 +169,13 @@ ABLATION = Plan(
     [design for _, design in FAULTS.values()],
     [DETECT, *(_detect(LEVEL_DRAWS, name) for name in FAULTS)],
     {"quick": lambda design, method: _ablation_runs(design, method, 2), "paper": _ablation_runs},
+    FRESH_SEED,
 )
 
 
 def surrogates(designs: Sequence[Any]) -> Plan:
     """Return the study of surrogates of real panels, which the caller supplies."""
-    return Plan("stress_surrogates", designs, [DETECT], {"quick": 1, "paper": 200})
+    return Plan("stress_surrogates", designs, [DETECT], {"quick": 1, "paper": 200}, FRESH_SEED)
 
 
 def table(results: pd.DataFrame, plan: Plan, outcome: str) -> pd.DataFrame:

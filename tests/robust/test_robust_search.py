@@ -38,9 +38,36 @@ def test_a_large_shift_is_dated_exactly_however_brief(size, span):
 @pytest.mark.parametrize("kind", ["own trends", "slow wave", "own walks", "common walk"])
 @pytest.mark.parametrize("gaps", ["none", "random", "late starts"])
 def test_a_step_is_told_from_drift(kind, gaps):
-    found = matcp.detect(Scenario(kind, gaps=gaps, shift=3).sample(2).x, **QUICK)
-    assert found.change_points.tolist() == [100]
-    assert found.settings.drift is True
+    design = Scenario(kind, gaps=gaps, shift=3)
+    results = [matcp.detect(design.sample(run).x, **QUICK) for run in range(4)]
+    assert sum(found.change_points.tolist() == [100] for found in results) >= 3
+    assert all(found.settings.drift is True for found in results)
+
+
+@pytest.mark.parametrize(
+    ("design", "without"),
+    [
+        (Scenario("column walks"), "drift of slices"),
+        (Scenario("own walks", shape=(1, 1)), "Bartlett's factor"),
+    ],
+)
+def test_faint_drift_is_no_step(design, without):
+    runs = 100 if design.shape == (1, 1) else 20
+    data = [design.sample(run).x for run in range(runs)]
+    ours, lacking = (
+        np.mean([bool(stress.search(x, 0, 99, name).changes) for x in data])
+        for name in ("", without)
+    )
+    assert ours <= 0.1 < lacking
+
+
+def test_a_spike_is_one_even_at_the_start_of_a_late_series():
+    x = noise(120, 6)
+    x[:40, 2], x[40, 2] = np.nan, 30
+    x[70:73, 4], x[73, 4], x[74:77, 4] = np.nan, 30, np.nan
+    found = matcp.detect(x, **QUICK)
+    assert not found.changes
+    assert sorted(found.outliers["time"]) == [40, 73]
 
 
 def test_the_test_sees_a_shift_up_and_back_to_which_the_published_one_is_blind():
