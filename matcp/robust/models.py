@@ -106,15 +106,22 @@ def log_prior(
     return np.log(priors / priors.sum(axis=1, keepdims=True))
 
 
-def likeliest(loglik: np.ndarray, prior: np.ndarray, models: Models) -> np.ndarray:
+def likeliest(
+    loglik: np.ndarray, prior: np.ndarray, models: Models, cells: int, weight: float
+) -> np.ndarray:
     """Return the position of each series' best model. `prior` is a log too.
 
-    Where drift is optional, a series drifts only if the odds of that are at least e^2.
+    Where drift is optional, a series needs odds of e^2 for it. The cells, whose prior was fitted
+    to them, must also be likelier with it than without, together, by the square of that.
     """
     joint = loglik + prior
     if models.optional:
         moving = drifting(models.rows)
         odds = log_sum_exp(joint[:, moving]) - log_sum_exp(joint[:, ~moving])
+        still = loglik[:cells, ~moving]
+        without = still + log_prior(still, models[~moving], cells, weight)
+        if np.sum(log_sum_exp(joint[:cells]) - log_sum_exp(without)) < 2 * DRIFT_PRICE:
+            odds[:cells], joint[:cells, ~moving] = 0, without
         joint[np.ix_(odds < DRIFT_PRICE, moving)] = -np.inf
     return joint.argmax(axis=1)
 

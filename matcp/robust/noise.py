@@ -86,5 +86,5 @@ def weigh(
         prior = np.append(models.prior, np.full(len(finer), models.prior.min() / len(finer)))
         models = Models(np.vstack([models.rows, finer]), prior, models.optional)
     prior = log_prior(loglik, models, cells, tuning.flat_prior)
-    best = likeliest(loglik, prior, models)
+    best = likeliest(loglik, prior, models, cells, tuning.flat_prior)
     return series.filtered(models.rows[best]), models, loglik, squares, prior, best

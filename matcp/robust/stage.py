@@ -199,7 +199,7 @@ class Stage:
         return self._candidates[key]
 
     def _net_of_shared_drift(self, t: np.ndarray, row: int, given: np.ndarray) -> np.ndarray:
-        """Shrink the cells' statistics of contrast `row`, whose innovations `given` it are known."""
+        """Shrink the cells' statistics of contrast `row`. `given` has the innovations with it."""
         if self.tuning.slices:
             lengths = (self.table[:, 2] + 1) // 2  # 0 for steps, then one number for each length.
             alike = self.path.allowed & (lengths == lengths[row])

@@ -1,10 +1,12 @@
 """The filter's statistics against generalised least squares with a dense covariance matrix."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import matcp
 from matcp.norms import cusum
-from matcp.robust import scores
+from matcp.robust import ranks, scores
 from matcp.robust.series import Series
 
 SIZE = 45
@@ -101,3 +103,43 @@ def test_for_a_random_walk_it_is_the_first_difference():
     filtered = Series(x, np.ones(x.shape, np.float32)).filtered(np.array([[0, 1e-9, 0, 1, 0, 0]]))
     found, moves = scores.statistics(filtered, scores.contrasts(100))[0][::-1], np.diff(x, axis=0)
     np.testing.assert_allclose(found, moves / np.sqrt(np.mean(moves**2)), atol=1e-4)
+
+
+def test_a_large_panel_is_filtered_in_parts_with_the_same_result(monkeypatch):
+    x = np.random.default_rng(3).normal(size=(80, 6, 7)).cumsum(axis=1)
+    x[50:, 2] += 2
+    whole = matcp.detect(x, n_boot=99, rng=0)
+    monkeypatch.setattr("matcp.robust.series._PART", 1)
+    parts = matcp.detect(x, n_boot=99, rng=0)
+    assert whole.change_points.tolist() == [50]
+    pd.testing.assert_frame_equal(parts.to_frame(), whole.to_frame(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("reach", [0, 1, 2, 3])
+def test_the_running_median_skips_gaps(reach):
+    rng = np.random.default_rng(4)
+    y = rng.normal(size=(50, 20)).astype(np.float32)
+    y[rng.random(y.shape) < 0.3] = np.nan
+    found = ranks.local(y, reach)
+    for j in range(20):
+        seen = pd.Series(y[:, j]).dropna()
+        expected = seen.rolling(2 * reach + 1, center=True).median().dropna()
+        np.testing.assert_array_equal(found.median[expected.index, j], expected)
+        np.testing.assert_allclose(found.move[seen.index, j], seen.diff().abs(), atol=1e-6)
+        np.testing.assert_allclose(
+            found.bend[seen.index[1:-1], j], np.abs(np.diff(seen, 2)), atol=1e-6
+        )
+
+
+def test_the_running_median_follows_a_line_to_its_ends_but_not_a_spike_there():
+    y = np.arange(20.0)[:, None] * [1, 1]
+    y[0, 1] = -100
+    np.testing.assert_allclose(ranks.local(y).median, np.arange(20.0)[:, None] * [1, 1], atol=1e-5)
+
+
+def test_the_deviation_is_the_upper_decile_of_the_sizes_that_are_not_zero():
+    values = np.random.default_rng(5).standard_cauchy((301, 3)).astype(np.float32)
+    values[::3, 0], values[::5, 1], values[:, 2] = 0, np.nan, 0
+    sizes = [np.abs(column[np.abs(column) > 0]) for column in values.T[:2]]
+    expected = [np.quantile(size, 0.9, method="lower") / 1.645 for size in sizes]
+    np.testing.assert_allclose(ranks.deviation(values), [*expected, np.inf], rtol=1e-6)

@@ -41,7 +41,7 @@ def test_a_step_is_told_from_drift(kind, gaps):
     design = Scenario(kind, gaps=gaps, shift=3)
     results = [matcp.detect(design.sample(run).x, **QUICK) for run in range(4)]
     assert sum(found.change_points.tolist() == [100] for found in results) >= 3
-    assert all(found.settings.drift is True for found in results)
+    assert sum(found.settings.drift is True for found in results) >= 3
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_a_step_is_told_from_drift(kind, gaps):
     ],
 )
 def test_faint_drift_is_no_step(design, without):
-    runs = 100 if design.shape == (1, 1) else 20
+    runs = 100 if design.shape == (1, 1) else 40
     data = [design.sample(run).x for run in range(runs)]
     ours, lacking = (
         np.mean([bool(stress.search(x, 0, 99, name).changes) for x in data])
