@@ -1,54 +1,69 @@
 """Two checks of a procedure on the summer lull in taxi demand. Either of them can fail."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+import matcp
 from data_pipeline import claims
 from data_pipeline.findings import NEAR
-from matcp import Segmentation
 
 EDGES = {"start": ("06-01", "07-15"), "end": ("08-16", "09-15")}  # Where a summer's edges may lie.
+MONTHS = {"start": ("05-01", "08-15"), "end": ("07-16", "10-31")}  # The months around each.
 
 
-def kept(paper: Segmentation, ours: Segmentation) -> pd.DataFrame:
-    """Return a row for each summer break of `paper`, with the `nearest` change of `ours`.
+def kept(paper: matcp.Segmentation, dates: pd.Index | pd.Series) -> pd.DataFrame:
+    """Return a row for each summer break of `paper`, with the `nearest` of some other `dates`.
 
     A summer break is a change in late June or early September, as `claims` reads those words. It
-    is `kept` if the nearest change is at most `NEAR` `days` of the array away.
+    is `kept` if the nearest date is at most `NEAR` `days` of the array away.
     """
     time = paper.panel.time
-    rows = []
+    others, rows = time.get_indexer(dates), []
     for location in paper.change_points:
         if not _in_season(time[location - 1], time[location]):
             continue
-        if not len(ours.change_points):
+        if not len(others):
             rows.append((time[location], pd.NaT, pd.NA, False))
             continue
-        nearest = ours.change_points[np.abs(ours.change_points - location).argmin()]
+        nearest = others[np.abs(others - location).argmin()]
         days = nearest - location
         rows.append((time[location], time[nearest], days, abs(days) <= NEAR))
     table = pd.DataFrame(rows, columns=["break", "nearest", "days", "kept"])
     return table.astype({"nearest": "datetime64[ns]", "days": "Int64", "kept": bool})
 
 
-def agreement(first: Segmentation, second: Segmentation) -> pd.DataFrame:
-    """Compare two views' intervals for each edge of each summer that both cover.
+def edges(counts: xr.DataArray, **options: Any) -> pd.DataFrame:
+    """Search the `MONTHS` around each edge of each summer alone, with the options of `detect`.
 
-    A view's interval is that of its strongest change within `EDGES`. The `verdict` is "overlap",
-    "disjoint", or "undated" if a view has no change there.
+    Each year and edge has the `label` and interval of its strongest change within `EDGES`, if any.
     """
-    years = set(pd.DatetimeIndex(first.panel.time).year)
-    years &= set(pd.DatetimeIndex(second.panel.time).year)
+    columns, rows = ["label", "lower_label", "upper_label"], {}
+    for year in counts.get_index("time").year.unique():
+        for edge, (first, last) in MONTHS.items():
+            months = counts.sel(time=slice(f"{year}-{first}", f"{year}-{last}"))
+            changes = matcp.detect(months, **options).to_frame().sort_values("strength")
+            inside = changes[changes["label"].between(*(f"{year}-{day}" for day in EDGES[edge]))]
+            rows[year, edge] = inside[columns].iloc[-1].tolist() if len(inside) else [pd.NaT] * 3
+    index = pd.MultiIndex.from_tuples(list(rows), names=["year", "edge"])
+    return pd.DataFrame(list(rows.values()), index, columns).astype("datetime64[ns]")
+
+
+def agreement(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """Compare two views' `edges`, in the years that both cover.
+
+    The `verdict` is "overlap", "disjoint", or "undated" if a view has no change there.
+    """
     rows = []
-    for year in sorted(years):
-        for edge, (start, end) in EDGES.items():
-            window = f"{year}-{start}", f"{year}-{end}"
-            one, other = _interval(first, *window), _interval(second, *window)
-            if one is None or other is None:
-                verdict = "undated"
-            else:
-                verdict = "overlap" if one.overlaps(other) else "disjoint"
-            rows.append((year, edge, _in_words(one), _in_words(other), verdict))
+    for key in first.index.intersection(second.index, sort=False):
+        one, other = (_interval(table.loc[key]) for table in (first, second))
+        if one is None or other is None:
+            verdict = "undated"
+        else:
+            verdict = "overlap" if one.overlaps(other) else "disjoint"
+        rows.append((*key, _in_words(one), _in_words(other), verdict))
     return pd.DataFrame(rows, columns=["year", "edge", "first", "second", "verdict"])
 
 
@@ -60,13 +75,10 @@ def _in_season(before: pd.Timestamp, day: pd.Timestamp) -> bool:
     )
 
 
-def _interval(found: Segmentation, start: str, end: str) -> pd.Interval | None:
-    changes = found.to_frame()
-    inside = changes[changes["label"].between(start, end)]
-    if inside.empty:
+def _interval(edge: pd.Series) -> pd.Interval | None:
+    if pd.isna(edge["label"]):
         return None
-    strongest = inside.sort_values("strength").iloc[-1]
-    return pd.Interval(strongest["lower_label"], strongest["upper_label"], closed="both")
+    return pd.Interval(edge["lower_label"], edge["upper_label"], closed="both")
 
 
 def _in_words(interval: pd.Interval | None) -> str:

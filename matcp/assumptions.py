@@ -135,7 +135,10 @@ def _drift(analysis: Analysis) -> Iterator[str]:
             who = "The series share a drift"
             if cells:
                 who += f", and {cells:,} of the {live:,} also drift alone"
-        yield f"{who}. Only abrupt steps count as changes, and the p-values are approximate."
+        yield (
+            f"{who}. Only abrupt steps count as changes, and the p-values are approximate. "
+            "To date gradual or seasonal shifts too, use procedure='paper'."
+        )
 
 
 def _gaps(analysis: Analysis) -> Iterator[str]:
@@ -143,6 +146,17 @@ def _gaps(analysis: Analysis) -> Iterator[str]:
     if gaps := int(np.isnan(values).sum()):
         verb = "is" if gaps == 1 else "are"
         yield f"{gaps:,} of the {values.size:,} values {verb} missing, and left as gaps."
+    time = analysis.panel.time
+    if isinstance(time, pd.DatetimeIndex):
+        steps = time[1:] - time[:-1]
+        usual = steps.sort_values()[int(0.9 * len(steps))]  # Weekends are no skips.
+        if skips := int(np.sum(steps > 1.5 * usual)):
+            start, end = map(label_text, time[steps.argmax() :][:2])
+            often = "once," if skips == 1 else f"{skips:,} times, the furthest"
+            yield (
+                f"The dates skip ahead {often} from {start} to {end}. Times count as equally "
+                "spaced, so a skip can pass for a step. Add the absent dates as missing values."
+            )
 
 
 def _spikes(spikes: pd.DataFrame, several: bool) -> Iterator[str]:

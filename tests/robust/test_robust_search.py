@@ -256,3 +256,13 @@ def test_degenerate_panels_give_a_sound_result(seed):
     assert np.all(np.diff([0, *found.change_points, size]) >= 4)
     assert np.isfinite(found.to_frame()["strength"]).all()
     assert len(found.headlines) == len(found.changes)
+
+
+def test_absent_dates_are_mentioned_but_weekends_and_holidays_are_not():
+    days = pd.bdate_range("2021-01-04", periods=131).delete(50)
+    said = [
+        " ".join(matcp.detect(pd.DataFrame(noise(120, 2), index), **QUICK).assumptions)
+        for index in (days[:120], days.delete(range(70, 80)))
+    ]
+    assert "skip" not in said[0]
+    assert f"skip ahead once, from {days[69]:%Y-%m-%d} to {days[80]:%Y-%m-%d}" in said[1]
