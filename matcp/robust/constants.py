@@ -13,7 +13,7 @@ HUBER = 3.0  # Huber's bound on a residual, in standard deviations.
 OUTLYING = 5.0  # Standard deviations beyond which a value is a spike, and a median's move a step.
 MANY = 0.1  # A panel drifts if this share of its series do.
 FEW = 3.0  # A model without drift that suits fewer series than this gives way to the others.
-DRIFT_PRICE = 2.0  # The log Bayes factor from which drift="auto" filters a series with drift.
+DRIFT_PRICE = 2.0  # The log odds from which drift="auto" filters a series with drift.
 PERSISTENT = 1.15  # Times the largest eigenvalue that chance gives, for a persistent factor.
 SLOW = 1 / 8  # The share of the cosines in which persistence is sought.
 HOPELESS = 0.2  # A candidate with a larger p-value is pursued no further.

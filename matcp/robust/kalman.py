@@ -26,7 +26,7 @@ from matcp.bootstrap.lanes import (
 )
 from matcp.compiled import compiled, inlined
 
-_TILE = 16
+_TILE = 16  # Times that the smoother takes at once.
 
 
 @inlined
@@ -220,7 +220,7 @@ def smooth(
 
     `state` is (groups of series, 10 + 5 slots, LANES): r, its covariance n, and that precision.
     Each slot adds the covariance of r with the level's r where the episode stops, that r, and its
-    variance. Times are taken a few at once, so that a group's state stays in the cache.
+    variance.
     """
     (size, series), done, c = innovations.shape, 0, 0
     for end in range(size, contrasts[-1, 0], -_TILE):

@@ -1,7 +1,6 @@
 """Series with their changes, as the Kalman filter takes them. Arrays are (time, series)."""
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,10 +77,8 @@ class Series:
     def gains(self, rows: np.ndarray, some: slice = slice(None)) -> np.ndarray:
         """Return the filter of `some` series, each under its row of `rows`; see `kalman.gains`."""
         y, variance = (np.ascontiguousarray(a[:, some]) for a in (self.y, self.variance))
-        found, models = (
-            np.empty((len(y), 4, y.shape[1]), np.float32),
-            rows[some].T.astype(float, "C"),
-        )
+        found = np.empty((len(y), 4, y.shape[1]), np.float32)
+        models = rows[some].T.astype(float, "C")
         kalman.gains(y, variance, self.regime, models, found, np.zeros((7, y.shape[1])))
         return found
 
@@ -91,7 +88,7 @@ class Series:
         for some in in_parts(self.y):
             gains = self.gains(rows, some)
             parts.append(whitened(self.y[:, some], gains, phi[some]))
-        innovations = joined(parts)
+        innovations = np.hstack(parts) if len(parts) > 1 else parts[0]
         if sigma is None:
             squares = np.einsum("ij,ij->j", innovations, innovations, dtype=float)
             sigma = np.sqrt(squares / self.freedom) + 1e-7
@@ -107,11 +104,6 @@ def in_parts(y: np.ndarray) -> list[slice]:
     """Cut the series into groups that are small enough for the processor's cache."""
     width = LANES * max(1, _PART // (LANES * len(y)))
     return [slice(start, start + width) for start in range(0, y.shape[1], width)]
-
-
-def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """Put such groups side by side again."""
-    return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def whitened(y: np.ndarray, gains: np.ndarray, phi: np.ndarray) -> np.ndarray:

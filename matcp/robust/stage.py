@@ -114,10 +114,11 @@ class Stage:
         t, weights, leverage = scores.statistics(filtered, table)
         tempering = scores.tempering(leverage, self.tails)
         del leverage
-        fitted = filtered is self.noise.filtered
-        cells = t[:, : self.cells], filtered.innovations[:, : self.cells]
-        slices = shared.slice_statistics(*cells, self.settings.shape) if fitted else []
-        hint = ratios.short_memory(self.noise, table, t) if fitted else None
+        hint, slices = None, []
+        if filtered is self.noise.filtered:  # Only its contrasts are weighed.
+            cells = t[:, : self.cells], filtered.innovations[:, : self.cells]
+            slices = shared.slice_statistics(*cells, self.settings.shape)
+            hint = ratios.short_memory(self.noise, table, t)
         allowed = scores.allowed(table, filtered.series, self.settings.nu)
         t *= tempering
         weights *= self._units
@@ -189,9 +190,8 @@ class Stage:
         if (key := (row, *edges)) not in self._candidates:
             start, stop = [*edges, self.size][:2]
             t, rows = ratios.averaged(self.noise, start, stop, self.settings.shape, self.tuning)
-            t *= self.path.tempering[row] * (
-                1 if edges == scores.edges(self.table[row]) else self.tuning.refined
-            )
+            on_grid = edges == scores.edges(self.table[row])
+            t *= self.path.tempering[row] * (1 if on_grid else self.tuning.refined)
             if self.bandwidth is None:  # Or else the multipliers carry the memory.
                 given = self.refiltered([*self.changes, *edges], rows).innovations[:, : self.cells]
                 t[: self.cells] = self._net_of_shared_drift(t[: self.cells], row, given)
@@ -216,9 +216,8 @@ class Stage:
 
     def strength(self, at: Located) -> float:
         """Return a change's evidence. Events raise the volatility, so at most the usual counts."""
-        scale = np.append(
-            self.data.scale[at.location], [self.data.common[at.location]] * self.factors
-        )
+        data, k = self.data, at.location
+        scale = np.append(data.scale[k], data.common[k].repeat(self.factors))
         return math.sqrt((at.t * np.maximum(scale, 1)) ** 2 @ at.weights)
 
     def added(self, filtered: Filtered, changes: list[int], new: list[int]) -> list[int]:

@@ -60,7 +60,7 @@ def clean(
     if spike.any():
         common, scale, held_out = _volatility(local(np.where(spike, np.nan, y)), tuning.quiet)
         spike = _spikes(gap / scale, seen, shape, tuning.spike)
-    times, series = np.nonzero(spike & ~np.isnan(y))
+    times, series = np.nonzero(spike & seen)
     expected = centre[series] + unit[series] * median[times, series]
     y /= moves
     y[spike] = np.nan
@@ -109,11 +109,10 @@ def _spikes(gap: np.ndarray, seen: np.ndarray, shape: tuple[int, ...], limit: fl
         return [*Norms(shape, 1).slice_sums(values), values.sum(axis=1, keepdims=True)]
 
     pairs = zip(totals(squares), totals(seen.astype(np.float32)), strict=True)
-    sums = [total / np.maximum(count, 1) for total, count in pairs]
     members = [*np.indices(shape).reshape(len(shape), -1), np.zeros(gap.shape[1], int)]
-    for total, member in zip(sums, members, strict=True):
+    for (total, count), member in zip(pairs, members, strict=True):
         if total.shape[1] < gap.shape[1]:
-            length = np.sqrt(total)
+            length = np.sqrt(total / np.maximum(count, 1))
             if (far := length > limit * deviation(length)).any():
                 spike |= far[:, member]
     return spike
