@@ -85,12 +85,14 @@ def _multiplicative(x: np.ndarray) -> bool:
     The level comes from other times than the increment, or skewness alone would favour logs.
     The density is exp(-sqrt|increment / scale|), so that a few steps do not decide.
     """
+    seen = ~np.isnan(x)
+    seen = seen[1:] & np.logical_or.accumulate(seen, axis=0)[:-1]  # A gap is no calm stretch.
     x = filled(x)
     x = x / x.mean(axis=0)
-    medians = np.pad(
-        np.maximum(local(x).median, x.min(axis=0)), ((SHORTEST, SHORTEST), (0, 0)), mode="reflect"
-    )
+    medians = np.maximum(local(x).median, x.min(axis=0))
+    medians = np.pad(medians, ((SHORTEST, SHORTEST), (0, 0)), mode="reflect")
     root = (medians[: len(x) - 1] * medians[2 * SHORTEST + 1 :]) ** 0.25
-    moves = np.sqrt(np.abs(np.diff(x, axis=0)))
-    gain = np.log(moves.mean(axis=0) / (moves / root).mean(axis=0)) - np.log(root).mean(axis=0)
+    moves = np.sqrt(np.abs(np.diff(x, axis=0))) * seen
+    spreads = np.log(moves.sum(axis=0) / (moves / root).sum(axis=0))
+    gain = np.mean(seen * (spreads - np.log(root)), axis=0)
     return bool(2 * len(x) * gain.sum() > np.log(x.size) / 2)  # Schwarz's price of a parameter.

@@ -113,7 +113,7 @@ VARIANTS = Plan(
     ],
     [DETECT],
     {"quick": 1, "paper": lambda design, _: 1000 if design.shape == SINGLE else 400},
-    FRESH_SEED,
+    FRESH_SEED + 4,
 )
 STEPS = Plan(
     "stress_steps",

@@ -186,6 +186,12 @@ def test_logs_are_taken_only_where_the_noise_grows_with_the_level():
         assert matcp.detect(x, **QUICK).settings.transform == expected
 
 
+def test_late_starts_are_no_reason_for_logs():
+    x = 5 + noise(150, 20) / 2 + TIMES[:150, 0] / 10
+    x[TIMES[:150, 0] < 4 * np.arange(20)] = np.nan
+    assert matcp.detect(x, **QUICK).settings.transform == "none"
+
+
 @pytest.mark.parametrize("procedure", ["robust", "paper"])
 def test_a_change_in_growth_is_found_in_the_growth_rates(procedure):
     growth = 0.01 + 0.002 * noise(120, 4) + 0.02 * (np.arange(120) >= 70)[:, None]
