@@ -13,7 +13,7 @@ from matcp.robust import cycles
 from matcp.robust.describe import drifts
 from matcp.settings import Settings
 
-_ROUNDING = 1e-9  # A value this small beside the noise is zero.
+_ROUNDING = 1e-5  # In single precision, a value this small beside a spike is zero.
 
 
 def without_cycles(analysis: Analysis) -> np.ndarray:
@@ -135,10 +135,9 @@ def _drift(analysis: Analysis) -> Iterator[str]:
             who = "The series share a drift"
             if cells:
                 who += f", and {cells:,} of the {live:,} also drift alone"
-        yield (
-            f"{who}. Only abrupt steps count as changes, and the p-values are approximate. "
-            "To date gradual or seasonal shifts too, use procedure='paper'."
-        )
+        said = f"{who}. Only abrupt steps count as changes, and the p-values are approximate."
+        complete = not np.isnan(analysis.panel.values).any()  # As the paper's procedure needs.
+        yield said + complete * " To date gradual or seasonal shifts too, use procedure='paper'."
 
 
 def _gaps(analysis: Analysis) -> Iterator[str]:
