@@ -276,7 +276,7 @@ def false_alarms_headline():
     return (
         f"| At level 0.05, {span(levels['rate'])} in {len(levels)} kinds of simulated panel with "
         f"drift, spikes or uneven variance. Up to {worst['one series']:.2f} in a single series, "
-        f"{worst['late starts']:.2f} where skewed series start late, and "
+        f"{worst['late starts']:.2f} where series start late, and "
         f"{read('stress_surrogates')['rate'].mean():.2f} on average in surrogates of real panels. |"
     )
 
