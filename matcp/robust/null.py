@@ -24,9 +24,10 @@ def bounded(innovations: np.ndarray, cells: int, alone: float, together: float) 
     seen = counts.sum(axis=1)
     full = seen >= seen.max() / 2  # Windows that are mostly gaps say little of what is usual.
     for part in (windows[:, :, :cells], windows[:, :, cells:]):
-        if part.shape[2] > 1:
+        usual = full & part.any(axis=(1, 2))
+        if part.shape[2] > 1 and usual.any():
             squares, vectors = np.linalg.eigh(part @ part.swapaxes(1, 2))
-            bound = together**2 * np.median(squares[full, -1])
+            bound = together**2 * np.median(squares[usual, -1])
             for w in np.flatnonzero(squares[:, -1] > bound):
                 shrunk = vectors[w] * np.sqrt(bound / np.maximum(squares[w], bound))
                 part[w] = shrunk @ vectors[w].T @ part[w]

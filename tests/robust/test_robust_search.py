@@ -272,3 +272,11 @@ def test_absent_dates_are_mentioned_but_weekends_and_holidays_are_not():
     ]
     assert "skip" not in said[0]
     assert f"skip ahead once, from {days[69]:%Y-%m-%d} to {days[80]:%Y-%m-%d}" in said[1]
+
+
+def test_a_panel_that_is_mostly_empty_has_only_its_planted_change():
+    x = np.full((200, 40), np.nan)
+    x[130:, :2] = noise(70, 2)
+    assert not matcp.detect(x, **QUICK).changes
+    x[170:, 0] += 5
+    assert matcp.detect(x, **QUICK).change_points.tolist() == [170]
