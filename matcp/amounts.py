@@ -75,7 +75,7 @@ def common(shifts: Shifts, cells: np.ndarray, relative: np.ndarray) -> list[tupl
     before, after = shifts.errors[:, :, cells]
     found = []
     known = each["percent"].notna().to_numpy()
-    if not np.isnan(total["percent"]) and known.mean() >= 0.5:
+    if not np.isnan(total["percent"]) and known.mean() > 0.5:
         amount = Amount(total["percent"], total["percent_lower"], total["percent_upper"], True)
         percent, base = each["percent"].to_numpy()[known], each["before"].to_numpy()[known]
         errors = np.vstack([before[:, known] * (100 + percent), after[:, known] * 100]) / base

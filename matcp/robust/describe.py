@@ -8,7 +8,7 @@ import scipy
 
 from matcp.robust import scores
 from matcp.robust.constants import SHORTEST, Tuning
-from matcp.robust.models import drifting
+from matcp.robust.models import Models, drifting
 from matcp.robust.noise import Noise, weigh
 from matcp.robust.prepare import Adjusted
 from matcp.robust.series import Filtered, Series
@@ -52,6 +52,15 @@ def drifts(noise: Noise) -> np.ndarray:
     return (drifting(noise.filtered.rows) | wanders) & noise.filtered.innovations.any(axis=0)
 
 
+def _short_memory(models: Models) -> Models:
+    """Keep no longer a memory than the models with drift have, so that slow moves count as drift.
+
+    Otherwise a cell's shift would compare whole regimes, and not the levels at the change.
+    """
+    phi = models.rows[:, 0]
+    return models[phi <= phi[drifting(models.rows)].max()]
+
+
 class Fit:
     """The level of each cell: a constant in each regime, plus its smoothed drift.
 
@@ -68,14 +77,15 @@ class Fit:
         cells = len(data.unit)
         variance = noise.filtered.series.variance[:, :cells].copy()
         self.series = Series(data.y, variance, tuple(changes))
+        moves = drifts(noise).any()
         filtered, self.models, self.loglik, _, self.prior, _ = weigh(
-            self.series, noise.models, cells, tuning
+            self.series, _short_memory(noise.models) if moves else noise.models, cells, tuning
         )
         self.edges = self.series.edges
         self.kept = ~np.isnan(adjusted.values)
         self.kept[data.spikes] = False
         self.drift = np.zeros(data.y.shape)
-        if drifts(noise).any():
+        if moves:
             self.drift = _smoothed_drift(filtered) * data.unit
         self.means = self._regime_means(adjusted.y - self.drift)
         self._readmit(tuning.spike)

@@ -12,15 +12,16 @@ from matcp.explain import Explanation
 from matcp.settings import NEAR, choice
 from matcp.simulation.plan import FRESH_SEED, Plan
 from matcp.simulation.replication import Method
+from matcp.simulation.scenarios import autoregression
 
 TIMES, CHANGE = 160, 70
 PHI = 0.2  # The AR(1) coefficient of the noise, as in the paper.
 COMMON = 0.2  # The correlation of any two cells in the paper's Cov 4.
 RELATIVE = 0.05  # The standard deviation of multiplicative noise, on the log scale.
-DRIFTS = ("none", "trends", "walks", "common walk")
+DRIFTS = ("none", "trends", "walks", "common walk", "long memory")
 
 # The cells that each pattern moves, along the first two axes.
-_PLANTED: dict[str, Any] = {
+PLANTED: dict[str, Any] = {
     "all": np.s_[:],
     "rows": np.s_[1],
     "columns": np.s_[:, 2],
@@ -62,7 +63,7 @@ class Planted:
         if self.pattern == "cells":
             step[(1,) * len(self.shape)] = 2 * size
         else:
-            step[_PLANTED[self.pattern]] = size
+            step[PLANTED[self.pattern]] = size
         level = rng.uniform(50, 150, self.shape)
         drift = self._drift(rng)
         z = self._noise(rng) + drift
@@ -102,6 +103,8 @@ class Planted:
         if self.drift == "common walk":
             walk = rng.normal(0, 0.15, TIMES).cumsum()
             return np.multiply.outer(walk, rng.uniform(0.5, 1.5, self.shape))
+        if self.drift == "long memory":
+            return 2 * autoregression(rng, 0.95, (TIMES, *self.shape))
         return np.zeros((TIMES, *self.shape))
 
 
@@ -138,15 +141,20 @@ def _covers(table: pd.DataFrame, shift: np.ndarray) -> np.ndarray:
 
 
 def _headline_covers(where: Explanation, truth: Truth) -> float:
-    """Judge the interval as it is printed, against the series that the sentence gives it for."""
-    match = _AMOUNT.search(where.headline)
-    if match is None or ", while " in where.headline:
-        return np.nan
-    verb, lower, upper, percent = match.groups()
+    """Judge the headline's interval against the series that the sentence gives it for."""
     one = "the clearest" in where.headline or where.headline.endswith(" too")
     named = where.cells.index.isin(where.moved[:1] if one else where.moved)
-    before = truth.before.ravel()[named].mean()
-    after = truth.after.ravel()[named].mean()
+    return printed_interval_covers(
+        where.headline, truth.before.ravel()[named].mean(), truth.after.ravel()[named].mean()
+    )
+
+
+def printed_interval_covers(headline: str, before: float, after: float) -> float:
+    """Judge the interval as it is printed. NaN if the sentence has none, or more than one."""
+    match = _AMOUNT.search(headline)
+    if match is None or ", while " in headline:
+        return np.nan
+    verb, lower, upper, percent = match.groups()
     true = 100 * (after / before - 1) if percent else after - before
     return float(lower) <= (true if verb == "rose" else -true) <= float(upper)
 
@@ -168,10 +176,11 @@ PLAN = Plan(
         Planted("cells", (20,), multiplicative=True, drift="common walk"),
         Planted("all", (20,)),
         Planted("columns", (3, 4, 4), multiplicative=True),
+        Planted("rows", multiplicative=True, drift="long memory"),
     ],
     [Method("robust", explained)],
     {"quick": 2, "paper": 200},
-    seed=FRESH_SEED + 3,
+    seed=FRESH_SEED + 6,
 )
 
 

@@ -22,7 +22,7 @@ class _Parts(NamedTuple):
     u: np.ndarray
 
 
-def _autoregression(rng: np.random.Generator, phi: float, shape: tuple[int, ...]) -> np.ndarray:
+def autoregression(rng: np.random.Generator, phi: float, shape: tuple[int, ...]) -> np.ndarray:
     """Return stationary AR(1) series of variance 1, time first."""
     shocks = rng.standard_normal(shape)
     shocks[1:] *= np.sqrt(1 - phi**2)
@@ -43,7 +43,7 @@ def _spikes(p: _Parts) -> np.ndarray:
 
 def _groups(p: _Parts) -> np.ndarray:
     """Give each cell one of ten AR(0.9) series, whatever its row and column."""
-    return _autoregression(p.rng, 0.9, (len(p.e), 10))[:, p.rng.integers(10, size=p.u.shape)]
+    return autoregression(p.rng, 0.9, (len(p.e), 10))[:, p.rng.integers(10, size=p.u.shape)]
 
 
 _Recipe = Callable[[_Parts], np.ndarray]
@@ -51,8 +51,8 @@ STATIONARY: dict[str, _Recipe] = {
     "plain": lambda p: p.e,
     "skewed": lambda p: np.exp(p.e),
     "variance triples": lambda p: p.e * np.where(p.t > 0.5, 3, 1),
-    "clustered variance": lambda p: p.e * np.exp(0.7 * _autoregression(p.rng, 0.95, p.t.shape)),
-    "clustered in each cell": lambda p: p.e * np.exp(0.7 * _autoregression(p.rng, 0.95, p.e.shape)),
+    "clustered variance": lambda p: p.e * np.exp(0.7 * autoregression(p.rng, 0.95, p.t.shape)),
+    "clustered in each cell": lambda p: p.e * np.exp(0.7 * autoregression(p.rng, 0.95, p.e.shape)),
     "spikes": lambda p: p.e + _spikes(p),
     "holidays": lambda p: p.e - 6 * p.u * (p.rng.random(p.t.shape) < 0.03),
     "weekly cycle": lambda p: p.e + 2 * p.u * _week(p),
@@ -64,7 +64,7 @@ DRIFTING: dict[str, _Recipe] = {
     "slow wave": lambda p: p.e + p.u * np.sin(4 * np.pi * p.t + p.rng.normal(0, 0.3, p.u.shape)),
     "own walks": lambda p: p.e + 0.1 * _walk(p.rng, p.e.shape),
     "common walk": lambda p: p.e + 0.15 * p.u * _walk(p.rng, p.t.shape),
-    "long memory": lambda p: p.e + 0.5 * _autoregression(p.rng, 0.95, p.e.shape),
+    "long memory": lambda p: p.e + 0.5 * autoregression(p.rng, 0.95, p.e.shape),
     "pure walks": lambda p: _walk(p.rng, p.e.shape),
 }
 _OTHERS: dict[str, _Recipe] = {
@@ -115,7 +115,7 @@ class Scenario:
     def sample(self, rng: np.random.Generator | int | None = None) -> Sample:
         """Draw one data set, with its truth."""
         rng, n = np.random.default_rng(rng), self.n
-        e, u = _autoregression(rng, 0.2, (n, *self.shape)), rng.uniform(0.5, 1.5, self.shape)
+        e, u = autoregression(rng, 0.2, (n, *self.shape)), rng.uniform(0.5, 1.5, self.shape)
         x = KINDS[self.kind](_Parts(rng, e, np.linspace(0, 1, n)[:, None, None], u))
         start = n - BRIEF if self.span == "last" else n * 5 // 12
         points = [start, start + BRIEF] if self.span == "episode" else [start]

@@ -9,6 +9,7 @@ import matcp
 from matcp.amounts import Z95, _fieller
 from matcp.simulation import explanations
 from matcp.simulation.explanations import Planted
+from matcp.simulation.scenarios import autoregression
 
 FAST = {"rng": 0, "n_boot": 99, "alpha": 0.01, "workers": 1}
 LABELS = {
@@ -136,3 +137,16 @@ def test_series_without_noise_do_not_distort_the_others():
     result = matcp.detect(x, **FAST)
     assert "Row 0 fell to zero" in result.headlines
     assert np.abs(result.fitted()[:, 8:] - 8).max() < 5
+
+
+def test_under_long_memory_a_shift_is_measured_at_the_change():
+    """The means of whole regimes differ by the step plus much of the wander."""
+    errors = []
+    for seed in range(3):
+        x = 4 * autoregression(np.random.default_rng(seed), 0.97, (200, 12))
+        x[100:] += 15
+        found = matcp.detect(x, n_boot=99, rng=0)
+        shift = found.explain(list(found.change_points).index(100)).cells["shift"]
+        errors.append([shift - 15, x[100:].mean(axis=0) - x[:100].mean(axis=0) - 15])
+    ours, of_regimes = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
+    assert ours < 1.4 < of_regimes / 2  # One increment of the noise has a deviation of 1.
