@@ -1,17 +1,23 @@
 """Two checks of a procedure on the summer lull in taxi demand. Either of them can fail."""
 
-from typing import Any
+import math
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import matcp
 from data_pipeline import claims
 from data_pipeline.findings import NEAR
 
 EDGES = {"start": ("06-01", "07-15"), "end": ("08-16", "09-15")}  # Where a summer's edges may lie.
-MONTHS = {"start": ("05-01", "08-15"), "end": ("07-16", "10-31")}  # The months around each.
+_TIMES = ["label", "lower_label", "upper_label"]
+
+
+def reported(result: matcp.Segmentation) -> pd.DataFrame:
+    """Return the changes of a result and the swings of its drift, with the `kind` of each."""
+    both = {"change": result.to_frame(), "swing": result.swings()}
+    tables = [table[[*_TIMES, "strength"]].assign(kind=kind) for kind, table in both.items()]
+    return pd.concat(tables).sort_values("label", ignore_index=True)
 
 
 def kept(paper: matcp.Segmentation, dates: pd.Index | pd.Series) -> pd.DataFrame:
@@ -35,36 +41,46 @@ def kept(paper: matcp.Segmentation, dates: pd.Index | pd.Series) -> pd.DataFrame
     return table.astype({"nearest": "datetime64[ns]", "days": "Int64", "kept": bool})
 
 
-def edges(counts: xr.DataArray, **options: Any) -> pd.DataFrame:
-    """Search the `MONTHS` around each edge of each summer alone, with the options of `detect`.
+def by_chance(breaks: int, dates: int, days: int) -> float:
+    """Return the chance that so many `dates`, drawn at random from `days`, keep all the `breaks`.
 
-    Each year and edge has the `label` and interval of its strongest change within `EDGES`, if any.
+    This is by inclusion and exclusion, for breaks that are too far apart to share a date.
     """
-    columns, rows = ["label", "lower_label", "upper_label"], {}
-    for year in counts.get_index("time").year.unique():
-        for edge, (first, last) in MONTHS.items():
-            months = counts.sel(time=slice(f"{year}-{first}", f"{year}-{last}"))
-            changes = matcp.detect(months, **options).to_frame().sort_values("strength")
-            inside = changes[changes["label"].between(*(f"{year}-{day}" for day in EDGES[edge]))]
-            rows[year, edge] = inside[columns].iloc[-1].tolist() if len(inside) else [pd.NaT] * 3
+    ways = sum(
+        (-1) ** lost * math.comb(breaks, lost) * math.comb(days - lost * (2 * NEAR + 1), dates)
+        for lost in range(breaks + 1)
+    )
+    return ways / math.comb(days, dates)
+
+
+def edges(result: matcp.Segmentation) -> pd.DataFrame:
+    """Return, for each year and edge, the strongest of the `reported` dates within `EDGES`."""
+    dates, rows = reported(result).sort_values("strength"), {}
+    for year in result.panel.time.year.unique():
+        for edge, days in EDGES.items():
+            inside = dates[dates["label"].between(*(f"{year}-{day}" for day in days))]
+            rows[year, edge] = inside[_TIMES].iloc[-1].tolist() if len(inside) else [pd.NaT] * 3
     index = pd.MultiIndex.from_tuples(list(rows), names=["year", "edge"])
-    return pd.DataFrame(list(rows.values()), index, columns).astype("datetime64[ns]")
+    return pd.DataFrame(list(rows.values()), index, _TIMES).astype("datetime64[ns]")
 
 
 def agreement(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     """Compare two views' `edges`, in the years that both cover.
 
-    The `verdict` is "overlap", "disjoint", or "undated" if a view has no change there.
+    The `verdict` is "overlap", "disjoint", or "undated" if a view has no date there. Wide intervals
+    overlap easily, so the table also says how many `days apart` the dates are.
     """
     rows = []
     for key in first.index.intersection(second.index, sort=False):
-        one, other = (_interval(table.loc[key]) for table in (first, second))
-        if one is None or other is None:
+        one, other = first.loc[key], second.loc[key]
+        apart = np.abs((one["label"] - other["label"]).days)
+        if pd.isna(apart):
             verdict = "undated"
         else:
-            verdict = "overlap" if one.overlaps(other) else "disjoint"
-        rows.append((*key, _in_words(one), _in_words(other), verdict))
-    return pd.DataFrame(rows, columns=["year", "edge", "first", "second", "verdict"])
+            verdict = "overlap" if _interval(one).overlaps(_interval(other)) else "disjoint"
+        rows.append((*key, _in_words(one), _in_words(other), apart, verdict))
+    table = pd.DataFrame(rows, columns=["year", "edge", "first", "second", "days apart", "verdict"])
+    return table.astype({"days apart": "Int64"})
 
 
 def _in_season(before: pd.Timestamp, day: pd.Timestamp) -> bool:
@@ -75,13 +91,11 @@ def _in_season(before: pd.Timestamp, day: pd.Timestamp) -> bool:
     )
 
 
-def _interval(edge: pd.Series) -> pd.Interval | None:
-    if pd.isna(edge["label"]):
-        return None
+def _interval(edge: pd.Series) -> pd.Interval:
     return pd.Interval(edge["lower_label"], edge["upper_label"], closed="both")
 
 
-def _in_words(interval: pd.Interval | None) -> str:
-    if interval is None:
-        return "no change"
-    return f"{interval.left:%Y-%m-%d} to {interval.right:%Y-%m-%d}"
+def _in_words(edge: pd.Series) -> str:
+    if pd.isna(edge["label"]):
+        return "no date"
+    return "{:%m-%d} ({:%m-%d} to {:%m-%d})".format(*edge[_TIMES])

@@ -135,9 +135,7 @@ def _drift(analysis: Analysis) -> Iterator[str]:
             who = "The series share a drift"
             if cells:
                 who += f", and {cells:,} of the {live:,} also drift alone"
-        said = f"{who}. Only abrupt steps count as changes, and the p-values are approximate."
-        complete = not np.isnan(analysis.panel.values).any()  # As the paper's procedure needs.
-        yield said + complete * " To date gradual or seasonal shifts too, use procedure='paper'."
+        yield f"{who}. Only abrupt steps count as changes, and the p-values are approximate."
 
 
 def _gaps(analysis: Analysis) -> Iterator[str]:

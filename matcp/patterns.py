@@ -42,10 +42,10 @@ def find_patterns(
         y = y - cycles.estimate(y, found) if found else y
         if _drifts(y, points):
             effect = "is being cut into steps" if points else "may be hiding changes"
-            seasons = "Keep these dates if you seek its stages, such as seasons. " if points else ""
             yield (
-                f"{DRIFT}: a trend or slow cycle {effect}. {seasons}To keep only abrupt steps, use "
-                "procedure='robust' and drift=True, or take differences with transform='diff'."
+                f"{DRIFT}: a trend or slow cycle {effect}. To tell abrupt steps from gradual "
+                "swings, use procedure='robust' and drift=True. For changes in growth, take "
+                "differences with transform='diff'."
             )
 
 

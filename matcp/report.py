@@ -28,7 +28,7 @@ from matcp.results import LEADING, Segmentation, TestResult
 FORMAT_VERSION = 2
 PAGE, RECORD = "index.html", "result.json"
 _OURS = (
-    r"index\.html|result\.json|(changes|components|outliers)\.csv"
+    r"index\.html|result\.json|(changes|components|outliers|swings)\.csv"
     r"|(timeline|change_\d+\w*)\.(csv|png|pdf)"
 )
 _LEVEL = 0.05  # For a single test, which has no alpha of its own.
@@ -66,7 +66,7 @@ def to_json(result: Result, x: Any = None, **more: Any) -> str:
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return a saved result.json, if this version of matcp understands it.
 
-    It comes as it was saved: one of format 1 has no headlines, assumptions or outliers.
+    It comes as it was saved: one of format 1 has no headlines, assumptions, outliers or swings.
     """
     try:
         saved = json.loads(Path(path).read_bytes())
@@ -176,11 +176,13 @@ def _number(value: float) -> str:
 
 
 def _page(result: Result, x: Any, stage: Path, command: str | None) -> str:
-    details = []
+    details, swings = [], pd.DataFrame()
     if isinstance(result, Segmentation):
         changes = result.to_frame().assign(headline=result.headlines)
         _save_table(changes.reset_index(), stage / "changes.csv")
         details = [_change(result, i, rank, stage) for rank, i in enumerate(result.ranking)]
+        if len(swings := result.swings()):
+            _save_table(swings.reset_index(), stage / "swings.csv")
     else:
         _save_table(result.components.reset_index(), stage / "components.csv")
     if len(result.outliers):
@@ -203,6 +205,7 @@ def _page(result: Result, x: Any, stage: Path, command: str | None) -> str:
         level=getattr(result, "alpha", _LEVEL),
         warnings=getattr(result, "cautions", ()),
         details=details,
+        swings=sorted(swings.itertuples(), key=lambda swing: -swing.strength),
         leading=LEADING,
         spikes=list(result.outliers.head(_SPIKES).itertuples()),
         timeline=_save_figure(result.plot(), stage / "timeline"),

@@ -18,7 +18,8 @@ from matcp.explain import Explanation, explain
 from matcp.headline import Finding, finding
 from matcp.panel import Panel, label_text
 from matcp.patterns import DRIFT
-from matcp.robust.describe import Fit
+from matcp.robust import swings
+from matcp.robust.describe import Fit, Shifts
 from matcp.settings import Settings, integer
 
 if TYPE_CHECKING:
@@ -218,12 +219,14 @@ class Segmentation(_Result):
     @functools.cached_property
     def _findings(self) -> list[Finding]:
         found: list[Finding] = []
+        for k in self.change_points.tolist():
+            found.append(self._finding(k, self._fit.shifts(self._found.points.index(k)), found))
+        return found
+
+    def _finding(self, k: int, shifts: Shifts, earlier: list[Finding]) -> Finding:
         growth = "diff" in self.settings.transform
         relative = (np.fmin.reduce(self._analysis.panel.values, axis=0) >= 0) & (not growth)
-        for k in self.change_points:
-            shifts = self._fit.shifts(self._found.points.index(k))
-            found.append(finding(self.panel, int(k), shifts, found, relative, growth))
-        return found
+        return finding(self.panel, k, shifts, earlier, relative, growth)
 
     @property
     def headlines(self) -> list[str]:
@@ -268,11 +271,34 @@ class Segmentation(_Result):
         types = {"location": int, "pvalue": float, "norm": object, "lower": "Int64"}
         types |= {"upper": "Int64", "at_edge": bool, "stability": float, "strength": float}
         frame = pd.DataFrame(map(vars, self.changes), columns=list(types)).astype(types)
-        time = pd.Series(self.panel.time)
-        for at, end in ((5, "upper"), (5, "lower"), (1, "location")):
+        return self._labelled(frame).rename_axis("change")
+
+    def swings(self) -> pd.DataFrame:
+        """Return a row for each of the main swings of the drift, such as the edges of a season.
+
+        The level moves from `lower` to `upper`, and a step stands for that best at `location`.
+        The headline compares the means of `x[start:location]` and `x[location:stop]`, net of the
+        changes. Swings describe a drift and are not tested; where none was found, there are none.
+        """
+        return self._swings.copy()
+
+    @functools.cached_property
+    def _swings(self) -> pd.DataFrame:
+        rows = []
+        for swing, shifts in swings.find(self._fit) if self.drifts else ():
+            said = self._finding(swing.location, shifts, [])
+            rows.append((*swing, said.pattern, said.headline))
+        types = swings.Swing.__annotations__
+        frame = pd.DataFrame(rows, columns=[*types, "pattern", "headline"]).astype(types)
+        return self._labelled(frame).rename_axis("swing")
+
+    def _labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Put the time of each `location`, `lower` and `upper` beside it."""
+        time, after = pd.Series(self.panel.time), list(frame).index("upper") + 1
+        for at, end in ((after, "upper"), (after, "lower"), (1, "location")):
             labels = time.reindex(frame[end].to_numpy(int, na_value=-1)).array
             frame.insert(at, "label" if end == "location" else f"{end}_label", labels)
-        return frame.rename_axis("change")
+        return frame
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in types that JSON holds."""
@@ -283,7 +309,7 @@ class Segmentation(_Result):
             pattern=[item.pattern for item in self._findings],
             undoes=pd.array([item.undoes for item in self._findings], dtype="Int64"),
         )
-        return self._dict(**fields, changes=changes)
+        return self._dict(**fields, changes=changes, swings=self.swings())
 
     def plot(self) -> "Figure":
         """Draw the changes and their strength over a heat map of all series, or over the one."""
@@ -316,6 +342,8 @@ class Segmentation(_Result):
         lines += [f"  {named(labels[i])}: {headlines[i]}" for i in self.ranking[:LEADING]]
         if weaker := len(self.ranking[LEADING:]):
             lines.append(f"  These are the strongest {LEADING}; the table has {weaker} more.")
+        if self.drifts:
+            lines.append("For gradual moves, such as seasons, see swings() or the report (--out).")
         lines += [f"Warning: {message}" for message in self.cautions]
         rows = [self._row(i, change) for i, change in enumerate(self.changes)]
         return [*lines, "", *self._context()], pd.DataFrame(rows)

@@ -20,6 +20,7 @@ from matcp.display.style import BLUE, VERMILION, literal
 _LOOKS: dict[str, dict[str, Any]] = {
     "paper": {"color": VERMILION, "linestyle": "--", "label": "Change, the paper's procedure"},
     "robust": {"color": BLUE, "linestyle": "-", "label": "Change, our robust procedure"},
+    "swing": {"color": "black", "linestyle": ":", "label": "Swing of its drift"},
 }
 _LABEL_WIDTH = pd.Timedelta(days=18)
 _PERCENTS = (-98, -90, -75, -50, -25, -10, 0, 10, 25, 50, 100, 300, 900)
@@ -52,7 +53,7 @@ def yearly(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
     figure = Figure(figsize=(9.5, 0.9 + 1.9 * years.nunique()))
     axes = figure.subplots(years.nunique(), sharey=True, squeeze=False)[:, 0]
     procedures = [name for name in _LOOKS if name in set(changes["procedure"])]
-    intervals = changes.dropna(subset="lower_label")
+    intervals = changes[changes["procedure"] != "swing"].dropna(subset="lower_label")
     for ax, year in zip(axes, years.unique(), strict=True):
         ax.plot(daily["time"][years == year], trips[years == year], color="0.35", linewidth=0.8)
         for low, high in zip(intervals["lower_label"], intervals["upper_label"], strict=True):
@@ -72,9 +73,9 @@ def yearly(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
     figure.supylabel(f"Trips a day{unit}", size=9)
     handles: list[Any] = [Line2D([], [], **_LOOKS[name]) for name in procedures]
     if not intervals.empty:
-        handles.append(Patch(color=BLUE, alpha=0.15, label="Its 95% interval"))
+        handles.append(Patch(color=BLUE, alpha=0.15, label="95% interval of a change"))
     if handles:
-        figure.legend(handles=handles, loc="outside lower center", ncols=3)
+        figure.legend(handles=handles, loc="outside lower center", ncols=4)
     figure.suptitle(sentence(title))
     return figure
 

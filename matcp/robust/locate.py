@@ -10,7 +10,7 @@ from matcp.robust import scores
 from matcp.robust.series import Filtered
 
 # The 95% point of the largest value of 2 W(t) - |t| over all t, for a Brownian motion W.
-_CRITICAL = -2 * math.log(1 - math.sqrt(0.95))
+CRITICAL = -2 * math.log(1 - math.sqrt(0.95))
 _RIVAL = 1.4  # A peak this many times weaker, each under its own weights, is another change.
 
 
@@ -61,9 +61,9 @@ def locate(
     for _ in range(2):
         profile = np.einsum("ij,ij,j->i", t, t, best.weights)[::-1]
         best = seen_from(nu + int(profile[nu - 1 : stop - start - nu].argmax()))
-    if first.evidence > _RIVAL * (best.evidence + _CRITICAL):
+    if first.evidence > _RIVAL * (best.evidence + CRITICAL):
         best, profile = first, np.einsum("ij,ij,j->i", t, t, first.weights)[::-1]
-    near = start + 1 + np.flatnonzero(profile[best.location - 1] - profile <= _CRITICAL)
+    near = start + 1 + np.flatnonzero(profile[best.location - 1] - profile <= CRITICAL)
     return best._replace(location=start + best.location, lower=int(near[0]), upper=int(near[-1]))
 
 

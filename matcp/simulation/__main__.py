@@ -9,6 +9,7 @@ from matcp.simulation import (
     explanations,
     power,
     robustness,
+    seasons,
     size,
     stress,
     variants,
@@ -26,6 +27,7 @@ _ALL = (
     robustness.EQUAL_SIZE,
     *(stress.LEVELS, stress.VARIANTS, stress.STEPS, stress.SHIFTS, stress.ABLATION),
     explanations.PLAN,
+    seasons.PLAN,
 )
 PLANS = {plan.name: plan for plan in _ALL}
 
