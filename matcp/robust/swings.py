@@ -35,9 +35,9 @@ class Swing(NamedTuple):
 
 def find(fit: Fit) -> list[tuple[Swing, Shifts]]:
     """Return the swings in order of time, each with the shifts between its stages."""
-    y = fit.adjusted.y - fit.means[fit.series.regime]  # Drift and noise, without the steps.
-    y[np.isnan(fit.data.y)] = np.nan
-    y /= np.where(fit.data.unit > 0, fit.data.unit, np.nan)
+    data = fit.data
+    steps = (fit.means - data.centre) / np.where(data.unit > 0, data.unit, np.nan)
+    y = data.y - steps[fit.series.regime]  # Drift and noise.
     z = filled(y)[:, ~constant(y)]
     z = (z - z.mean(axis=0)) / z.std(axis=0)
     found = _supported(z, partition.cuts(z, fit.edges, MAX_CHANGES))
@@ -149,8 +149,9 @@ def _shifts(fit: Fit, y: np.ndarray, swing: Swing) -> Shifts:
     """Compare the means of the two stages, as if both lay in the regime of the swing."""
     adjusted, k, start = fit.adjusted, swing.location, swing.start
     y = y[start : swing.stop]
-    values = adjusted.in_units(fit.means[fit.series.regime[k]] + fit.data.unit * y)
-    stages = np.split(values, [k - start])
+    steps = fit.means[fit.series.regime[start : swing.stop]] - fit.means[fit.series.regime[k]]
+    values = adjusted.in_units(adjusted.y[start : swing.stop] - steps)
+    stages = np.split(np.where(np.isnan(y), np.nan, values), [k - start])
     levels = np.array([_means(stage) for stage in stages])
     levels[:, np.isnan(levels).any(axis=0)] = np.nan
     levels[adjusted.logged & (levels < 0)] = 0

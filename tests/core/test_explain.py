@@ -150,3 +150,17 @@ def test_under_long_memory_a_shift_is_measured_at_the_change():
         errors.append([shift - 15, x[100:].mean(axis=0) - x[:100].mean(axis=0) - 15])
     ours, of_regimes = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
     assert ours < 1.4 < of_regimes / 2  # One increment of the noise has a deviation of 1.
+
+
+def test_a_series_that_goes_against_its_panel_is_called_an_exception():
+    x = np.random.default_rng(0).normal(size=(120, 60))
+    x[70:] += np.append(-16, np.geomspace(0.7, 8, 59))
+    where = matcp.detect(x, drift=False, **FAST).explain(0)
+    assert " series rose; the clearest exception is row 0, which fell by " in where.headline
+
+
+def test_a_percentage_does_not_speak_for_two_series_when_one_starts_from_zero():
+    x = np.random.default_rng(0).poisson([0, 400, 50, 50, 50, 50, 50, 50], (120, 8))
+    x[70:, :2] += [1, 80]
+    (headline,) = matcp.detect(x, **FAST).headlines
+    assert "from zero" in headline and "on average" not in headline

@@ -132,3 +132,10 @@ def test_the_study_credits_a_season_only_where_it_was_planted():
     truth = design.sample(rng)
     assert seasons.dated(truth, rng)["either"] == 1
     assert seasons.dated(truth._replace(x=np.roll(truth.x, 25, axis=0)), rng)["either"] == 0
+
+
+def test_a_staircase_without_noise_has_swings_of_finite_strength():
+    found = detect(np.round(3 * np.sin(np.linspace(0, 9, 400))), procedure="paper")
+    table = found.swings()
+    assert len(table) and table["strength"].max() < 1000
+    assert table["headline"].str.startswith("The level ").all()
