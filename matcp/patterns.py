@@ -28,25 +28,34 @@ def find_patterns(
     y = y[:, :: -(-y.shape[1] // _MOST_SERIES)]
     y = y - filled(y)[0]
     found = cycles.find(y, time) if given.period != "auto" else []
+    drifts = given.drift is False and _drifts(y - cycles.estimate(y, found) if found else y, points)
     if found:
-        remedy = "period='auto'" if given.procedure == "robust" else "the default procedure"
-        if [cycle.name for cycle in found] == ["the week"] and found[0].length == 7:
-            remedy = "period='weekday'"
-        elif len(found) == 1 and found[0].name[0].isdigit() and given.period is None:
-            remedy = f"period={found[0].length:.5g}"
         yield (
             f"The data follow {cycles.in_words(found)}, which can be cut into steps or hide real "
-            f"changes. Remove this with {remedy}."
+            f"changes. Remove this with {_remedy(found, drifts, given)}."
         )
-    if given.drift is False:
-        y = y - cycles.estimate(y, found) if found else y
-        if _drifts(y, points):
-            effect = "is being cut into steps" if points else "may be hiding changes"
-            yield (
-                f"{DRIFT}: a trend or slow cycle {effect}. To tell abrupt steps from gradual "
-                "swings, use procedure='robust' and drift=True. For changes in growth, take "
-                "differences with transform='diff'."
-            )
+    if drifts:
+        effect = "is being cut into steps" if points else "may be hiding changes"
+        yield (
+            f"{DRIFT}: a trend or slow cycle {effect}. To tell abrupt steps from gradual swings, "
+            "use procedure='robust' and drift=True. For changes in growth, take differences with "
+            "transform='diff'."
+        )
+
+
+def _remedy(found: list[cycles.Cycle], drifts: bool, given: Settings) -> str:
+    """Name the option that removes the cycles.
+
+    Without its cycle, a drifting series has more memory in the paper's bootstrap, which then hides
+    changes. So there the remedy is the procedure that allows for both.
+    """
+    paper = given.procedure == "paper"
+    if not (paper and drifts):
+        if [cycle.name for cycle in found] == ["the week"] and found[0].length == 7:
+            return "period='weekday'"
+        if len(found) == 1 and found[0].name[0].isdigit() and given.period is None:
+            return f"period={found[0].length:.5g}"
+    return "the default procedure" if paper else "period='auto'"
 
 
 def _drifts(y: np.ndarray, points: list[int]) -> bool:

@@ -115,7 +115,7 @@ def timeline(
         figure = Plot(figsize=(7.5, 3.8))
         top = main = figure.subplots()
     t = _time_axis(main, data.index)
-    top.set_title(literal(title), loc="left", fontsize=9)
+    top.set_title(literal(title), loc="left", fontsize=9, wrap=True)
     main.set_xlim(t[0], t[-1])
     at = t[changes["location"]]
     if fit is not None:

@@ -49,7 +49,8 @@ def find(fit: Fit) -> list[tuple[Swing, Shifts]]:
 def _supported(z: np.ndarray, cuts: list[int]) -> list[Swing]:
     """Refine the cuts. Make one of any two that one ramp fits as well, and drop the unclear."""
     best = functools.cache(lambda start, stop: start + _best(_profile(z[start:stop])))
-    swing, one_ramp = (functools.cache(functools.partial(f, z)) for f in (_swing, _one_ramp))
+    swing = functools.cache(functools.partial(_swing, z))
+    one_ramp = functools.cache(functools.partial(_one_ramp, z))
     while True:
         for i, k in enumerate(cuts):
             cuts[i] = best(*stretch_around(k, cuts, len(z)))

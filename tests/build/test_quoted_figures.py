@@ -269,6 +269,38 @@ def what_drift_costs():
     )
 
 
+def floor(value):
+    return f"{int(round(100 * value, 6)) / 100:.2f}"
+
+
+@quoted("docs/robust.md")
+def descriptions():
+    least, seasons = read("robust_explanations").min(), read("robust_seasons").query("depth > 0")
+    covers = least[["cells", "moved", "rows", "headline"]].min()
+    return (
+        f"| The pattern is right in {floor(least['right'])} or more, and the 95% intervals for "
+        f"shifts cover in {floor(covers)} or more. | | Of gradual seasons | A change or a swing "
+        f"dates {seasons['either'].min():.2f} to {seasons['either'].max():.2f} of the edges. The "
+        f"span of a swing holds the middle of its ramp in {floor(seasons['covered'].min())} or "
+        "more. Where nothing else drifts, its interval for the amount covers in "
+        f"{floor(seasons['amount'].min())} or more. |"
+    )
+
+
+@quoted("docs/robust.md")
+def taxi_summers():
+    breaks, views = (
+        read("taxi_summer_breaks").query("way == 'the default'"),
+        read("taxi_summer_views"),
+    )
+    assert set(breaks["kind"]) == {"swing"} and set(views["verdict"]) == {"overlap"}
+    return (
+        f"keeps {breaks['kept'].sum()} of the {len(breaks)} summer breaks of the paper's "
+        "procedure, all as swings and none as changes. Two views of the trips date the summer of "
+        f"{views['year'].iloc[0]} at most {views['days apart'].max()} days apart."
+    )
+
+
 @quoted("README.md")
 def false_alarms_headline():
     levels = read("stress_levels").query("method == 'detect' and variant == '240 × 8 × 10'")
@@ -296,11 +328,13 @@ def events_headline():
 @quoted("docs/panels.md")
 def benchmark_headline():
     scores = read("panels_tcpd").set_index("method")
-    ours, best = scores.loc["our default"], scores.drop("our default").max()
+    ours, swings = scores.loc["our default"], scores.loc["with its swings"]
+    best = scores.drop(["our default", "with its swings"]).max()
     assert (ours < best).all()
     return (
         f"| On its single series, cover {ours['cover']:.3f} and F1 {ours['f1']:.3f}. That is below "
-        f"the best published defaults, at {best['cover']:.3f} and {best['f1']:.3f}. |"
+        f"the best published defaults, at {best['cover']:.3f} and {best['f1']:.3f}. With the "
+        f"swings of its drift, {swings['cover']:.3f} and {swings['f1']:.3f}. |"
     )
 
 

@@ -113,6 +113,16 @@ def test_a_wave_swings_wherever_it_crosses_its_mean():
     )  # An eighth of a turn.
 
 
+def test_the_papers_procedure_advises_removing_a_cycle_only_where_nothing_drifts():
+    x = sales()
+    week = xr.DataArray(np.where(x.get_index("day").day_of_week < 5, 1, 1.3), x.day.coords)
+    cycle, drift = detect(x * week, procedure="paper").warnings
+    assert cycle.endswith("with the default procedure.") and "drift=True" in drift
+    assert len(detect(x * week, drift=True).swings()) == 2
+    (cycle,) = detect((x * week)[:70], procedure="paper").warnings
+    assert cycle.endswith("with period='weekday'.")
+
+
 def test_the_report_lists_the_swings_and_drops_them_when_it_is_replaced(tmp_path):
     x = sales()
     x[:, :2] = 100 + np.random.default_rng(4).standard_normal((240, 2, 4))
