@@ -164,9 +164,10 @@ class _Writer:
     def _verb(self, cells: np.ndarray) -> str:
         return "rose" if _direction(self.shifts, cells) > 0 else "fell"
 
-    def _clearest(self, cells: np.ndarray, what: str = "") -> str:
-        name = self._cell_names(cells[:1])[0]
-        return f"the clearest {what}is {name}, which {self._amount(cells[:1])}"
+    def _clearest(self, cells: np.ndarray, direction: int = 0) -> str:
+        against = direction * self.shifts.shift[cells[0]] < 0
+        what = "the clearest exception" if against else "the clearest"
+        return f"{what} is {self._cell_names(cells[:1])[0]}, which {self._amount(cells[:1])}"
 
     # ---- A sentence for each pattern
 
@@ -207,8 +208,7 @@ class _Writer:
         if amount:
             return f"{who} {amount}{where}"
         how = self._verb(cells) if direction else "moved up or down"
-        against = direction * self.shifts.shift[cells[0]] < 0
-        return f"{who} {how}{where}; {self._clearest(cells, 'exception ' * bool(against))}"
+        return f"{who} {how}{where}; {self._clearest(cells, direction)}"
 
     # ---- Who
 
