@@ -53,7 +53,7 @@ def yearly(data: Mapping[str, pd.DataFrame], title: str) -> Figure:
     figure = Figure(figsize=(9.5, 0.9 + 1.9 * years.nunique()))
     axes = figure.subplots(years.nunique(), sharey=True, squeeze=False)[:, 0]
     procedures = [name for name in _LOOKS if name in set(changes["procedure"])]
-    intervals = changes[changes["procedure"] != "swing"].dropna(subset="lower_label")
+    intervals = changes.dropna(subset="lower_label")
     for ax, year in zip(axes, years.unique(), strict=True):
         ax.plot(daily["time"][years == year], trips[years == year], color="0.35", linewidth=0.8)
         for low, high in zip(intervals["lower_label"], intervals["upper_label"], strict=True):

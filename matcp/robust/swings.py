@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from matcp.norms import cusum
 from matcp.robust import partition
 from matcp.robust.constants import MAX_CHANGES, SHORTEST, SLOW
 from matcp.robust.describe import Fit, Shifts
@@ -64,19 +65,12 @@ def _supported(z: np.ndarray, cuts: list[int]) -> list[Swing]:
 
 
 def _profile(z: np.ndarray) -> np.ndarray:
-    """Return the sum of squares that a step explains, at each time from 1 on: the CUSUMs'."""
-    sums, times = (z - z.mean(axis=0)).cumsum(axis=0)[:-1], np.arange(1, len(z))
-    return np.einsum("ij,ij->i", sums, sums) / (times * (1 - times / len(z)))
+    """Return the sum of squares that a step explains, at each time from 1 on."""
+    return np.sum(cusum(z) ** 2, axis=1)
 
 
 def _best(profile: np.ndarray) -> int:
     return SHORTEST + int(profile[SHORTEST - 1 : 1 - SHORTEST].argmax())
-
-
-def _along(z: np.ndarray, k: int) -> np.ndarray:
-    """Return the series combined in the direction of their shift at `k`, as one column."""
-    shift = z[k:].mean(axis=0) - z[:k].mean(axis=0)
-    return z @ shift[:, None] / (np.linalg.norm(shift) + 1e-300)
 
 
 def _ramp(z: np.ndarray, k: int) -> tuple[int, int, float]:
@@ -96,10 +90,12 @@ def _ramp(z: np.ndarray, k: int) -> tuple[int, int, float]:
     return int(first[best]), int(last[best]), explained[best]
 
 
-def _evidence(z: np.ndarray, k: int, gain: float) -> float:
-    """Return a cut's `gain` in squares, less what noise alone would gain, in long-run variances."""
+def _noise(z: np.ndarray, k: int) -> tuple[float, float]:
+    """Return what a cut at `k` explains by chance, and the long-run variance along its shift."""
     chance = np.mean(_long_run(z, k).cosines ** 2, axis=0).sum()
-    return max(gain - chance, 0) / (_long_run(_along(z, k), k).variance.item() + 1e-300)
+    shift = z[k:].mean(axis=0) - z[:k].mean(axis=0)
+    along = z @ shift[:, None] / (np.linalg.norm(shift) + 1e-300)
+    return chance, _long_run(along, k).variance.item() + 1e-300
 
 
 def _one_ramp(z: np.ndarray, first: Swing, second: Swing) -> bool:
@@ -107,16 +103,18 @@ def _one_ramp(z: np.ndarray, first: Swing, second: Swing) -> bool:
     both, later = z[first.start : second.stop], z[second.start : second.stop]
     profile, k = _profile(both), second.location - second.start
     steps = profile[first.location - first.start - 1] + _profile(later)[k - 1]
-    return _evidence(later, k, steps - _ramp(both, _best(profile))[2]) <= CRITICAL
+    chance, variance = _noise(later, k)
+    return steps - _ramp(both, _best(profile))[2] - chance <= CRITICAL * variance
 
 
 def _swing(z: np.ndarray, start: int, location: int, stop: int) -> Swing:
     """The span holds the best ramp, and every time at which a step fits nearly as well."""
     z, k = z[start:stop], location - start
-    profile, variance = _profile(z), _long_run(_along(z, k), k).variance.item()
+    profile = _profile(z)
+    chance, variance = _noise(z, k)
     near = 1 + np.flatnonzero(profile[k - 1] - profile <= CRITICAL * variance)
     span = start + np.append(near, _ramp(z, k)[:2])
-    strength = math.sqrt(_evidence(z, k, profile[k - 1]))
+    strength = math.sqrt(max(profile[k - 1] - chance, 0) / variance)
     return Swing(location, int(span.min()), int(span.max()), start, stop, strength)
 
 

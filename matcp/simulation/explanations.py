@@ -68,20 +68,22 @@ class Planted:
         drift = self._drift(rng)
         z = self._noise(rng) + drift
         z[CHANGE:] += step
-        if self.multiplicative:
-            x = level * np.exp(RELATIVE * z - RELATIVE**2 / 2)
-            before = level * np.exp(RELATIVE * drift[CHANGE])
-            after = before * np.exp(RELATIVE * step)
-        else:
-            x = level + z
-            before = level + drift[CHANGE]
-            after = before + step
-        x[rng.random(x.shape) < self.gaps] = np.nan
-        return Truth(x, self.pattern, before, after)
+        before = self._moved(level, drift[CHANGE])
+        return Truth(self._observed(level, z, rng), self.pattern, before, self._moved(before, step))
 
     def describe(self) -> dict[str, object]:
         """Return the columns that stand for this design in a table of results."""
         return vars(self) | {"shape": " x ".join(map(str, self.shape))}
+
+    def _moved(self, level: np.ndarray, move: np.ndarray) -> np.ndarray:
+        """Return the mean after a `move`, which is in standard deviations of the noise."""
+        return level * np.exp(RELATIVE * move) if self.multiplicative else level + move
+
+    def _observed(self, level: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return the data, with their gaps. `z` is the moves plus the noise."""
+        x = level * np.exp(RELATIVE * z - RELATIVE**2 / 2) if self.multiplicative else level + z
+        x[rng.random(x.shape) < self.gaps] = np.nan
+        return x
 
     def _noise(self, rng: np.random.Generator) -> np.ndarray:
         """Return AR(1) series of variance 1."""

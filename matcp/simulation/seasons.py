@@ -8,7 +8,7 @@ import pandas as pd
 
 from matcp.api import detect
 from matcp.simulation import explanations
-from matcp.simulation.explanations import PLANTED, RELATIVE, TIMES
+from matcp.simulation.explanations import PLANTED, TIMES
 from matcp.simulation.plan import FRESH_SEED, Plan
 from matcp.simulation.replication import Method
 
@@ -40,16 +40,8 @@ class Season(explanations.Planted):
         moved[PLANTED[self.pattern]] = self.depth
         level = rng.uniform(50, 150, self.shape)
         path = self._drift(rng) + np.multiply.outer(up - down, moved)
-        z = path + self._noise(rng)
-        if self.multiplicative:
-            x, mean = (
-                level * np.exp(RELATIVE * z - RELATIVE**2 / 2),
-                level * np.exp(RELATIVE * path),
-            )
-        else:
-            x, mean = level + z, level + path
-        x[rng.random(x.shape) < self.gaps] = np.nan
-        return Truth(x, mean, self)
+        x = self._observed(level, path + self._noise(rng), rng)
+        return Truth(x, self._moved(level, path), self)
 
 
 def dated(truth: Truth, rng: np.random.Generator) -> dict[str, float]:
